@@ -66,8 +66,7 @@ pub(super) fn solve<T: Real>(
     }
     let [rhs, x, r, p, q] = [(); 5].map(|()| Buffer::unspecified(jacobi.len()));
     let mut solver = Solver { a, bands: None, products: 0, owed_step: None, jacobi, b: rhs, x, r, p, q };
-    let solve_all = || (0..width).try_for_each(|j| solver.solve_column(&mut b[j..], width, stopping));
-    parallel::within_pool(parallel::threads(a.pattern.nnz()), solve_all)
+    (0..width).try_for_each(|j| solver.solve_column(&mut b[j..], width, stopping))
 }
 
 /// The passes of one solve, on any device, and the iteration over them. It starts from `x = 0`.

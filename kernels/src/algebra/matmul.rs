@@ -17,9 +17,11 @@ const PIECE: usize = 256;
 
 /// Runs `work` with faer's threads, if there are enough `multiplications`. Its blocked loops do many in the time that
 /// a streaming loop takes over one element.
-pub(super) fn with_threads<R: Send>(multiplications: usize, work: impl FnOnce(Par) -> R + Send) -> R {
-    let threads = parallel::threads(multiplications / 64);
-    parallel::within_pool(threads, || work(if threads == 1 { Par::Seq } else { Par::rayon(threads) }))
+pub(super) fn with_threads(multiplications: usize, mut work: impl FnMut(Par) + Send) {
+    match parallel::threads(multiplications / 64) {
+        1 => work(Par::Seq),
+        threads => parallel::within_pool(&mut || work(Par::rayon(threads))),
+    }
 }
 
 fn matrix<T>(View { elements, layout }: View<'_, T>) -> MatRef<'_, T> {

@@ -1,0 +1,123 @@
+//! Threads of rayon's pool that stay with a caller from one loop to the next.
+//!
+//! Waking a thread, or being woken by one, takes as long as a pass over 10⁵ elements. So the caller starts at once and
+//! never waits for a helper to arrive, and a helper that is done looks out for the next loop before it leaves.
+
+use std::any::Any;
+use std::cell::Cell;
+use std::panic::{self, AssertUnwindSafe};
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::SeqCst;
+use std::sync::{Arc, Mutex, PoisonError, RwLock};
+use std::time::{Duration, Instant};
+
+/// How long a thread waits awake.
+const PATIENCE: Duration = Duration::from_micros(100);
+/// When a helper goes back to the pool even though loops keep coming, so that the pool's other users get their turn.
+const LONGEST_STAY: Duration = Duration::from_millis(5);
+
+/// Takes the thread's seat: zero for the caller, and a steady number from one for a helper.
+type Work<'w> = &'w (dyn Fn(usize) + Sync);
+
+#[derive(Default)]
+struct Crew {
+    /// The current loop. A helper holds the lock while it takes part.
+    work: RwLock<Option<Work<'static>>>,
+    /// How many loops there have been.
+    loops: AtomicUsize,
+    /// How many helpers are here or on their way, and how many the current loop can use.
+    helpers: AtomicUsize,
+    wanted: AtomicUsize,
+    panic: Mutex<Option<Box<dyn Any + Send>>>,
+}
+
+thread_local! {
+    static CREW: Cell<Option<Arc<Crew>>> = const { Cell::new(None) };
+}
+
+/// Runs `work` on this thread, and on up to `helpers` others that come in time.
+pub(super) fn run(helpers: usize, work: Work<'_>) {
+    let crew = CREW.try_with(Cell::take).ok().flatten().unwrap_or_default();
+    // SAFETY: only the lifetime changes. The reference is used under the read lock alone, and is taken back under the
+    // write lock below. Nothing in between unwinds.
+    crew.post(Some(unsafe { std::mem::transmute::<Work<'_>, Work<'static>>(work) }));
+    crew.attempt(|| {
+        crew.wanted.store(helpers, SeqCst);
+        crew.loops.fetch_add(1, SeqCst);
+        crew.recruit();
+        work(0);
+    });
+    crew.post(None);
+    if let Some(payload) = crew.panic.lock().unwrap_or_else(PoisonError::into_inner).take() {
+        panic::resume_unwind(payload);
+    }
+    // This fails only while the thread ends.
+    let _ = CREW.try_with(|kept| kept.set(Some(crew)));
+}
+
+/// Sends this thread's helpers back to the pool.
+pub(super) fn dismiss() {
+    if let Ok(Some(crew)) = CREW.try_with(Cell::take) {
+        crew.wanted.store(0, SeqCst);
+        crew.loops.fetch_add(1, SeqCst);
+        CREW.set(Some(crew));
+    }
+}
+
+impl Crew {
+    /// Replaces the current loop, once every helper has left it.
+    fn post(&self, work: Option<Work<'static>>) {
+        let lock = soon(|| self.work.try_write().ok());
+        *lock.unwrap_or_else(|| self.work.write().unwrap_or_else(PoisonError::into_inner)) = work;
+    }
+
+    fn attempt(&self, work: impl FnOnce()) {
+        if let Err(payload) = panic::catch_unwind(AssertUnwindSafe(work)) {
+            self.panic.lock().unwrap_or_else(PoisonError::into_inner).get_or_insert(payload);
+        }
+    }
+
+    /// Calls two of the missing helpers, which call the others.
+    fn recruit(self: &Arc<Self>) {
+        let one_more = |helpers| (helpers < self.wanted.load(SeqCst)).then_some(helpers + 1);
+        for _ in 0..2 {
+            if self.helpers.fetch_update(SeqCst, SeqCst, one_more).is_ok() {
+                let crew = self.clone();
+                rayon::spawn(move || crew.help());
+            }
+        }
+    }
+
+    fn help(self: Arc<Self>) {
+        let (arrival, seat) = (Instant::now(), rayon::current_thread_index().unwrap_or(0).max(1));
+        let mut seen = 0;
+        while let Some(latest) = soon(|| Some(self.loops.load(SeqCst)).filter(|&latest| latest != seen)) {
+            seen = latest;
+            self.recruit();
+            // If the caller has the lock or waits for it, that loop is over.
+            if let Ok(Some(work)) = self.work.try_read().as_deref() {
+                self.attempt(|| work(seat));
+            }
+            if self.wanted.load(SeqCst) == 0 || arrival.elapsed() > LONGEST_STAY {
+                break;
+            }
+        }
+        self.helpers.fetch_sub(1, SeqCst);
+        // A loop that began just now has counted on this helper.
+        if self.loops.load(SeqCst) != seen {
+            self.recruit();
+        }
+    }
+}
+
+/// The first thing that `poll` gives within [`PATIENCE`]. It yields, in case the awaited thread needs this processor.
+fn soon<T>(mut poll: impl FnMut() -> Option<T>) -> Option<T> {
+    let mut start = None;
+    loop {
+        let outcome = poll();
+        if outcome.is_some() || start.get_or_insert_with(Instant::now).elapsed() > PATIENCE {
+            return outcome;
+        }
+        std::thread::yield_now();
+    }
+}
