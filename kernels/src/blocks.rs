@@ -5,10 +5,8 @@ use std::ops::Range;
 
 use smallvec::SmallVec;
 
-use crate::simd::prefetch;
+use crate::simd::{CACHE_LINE, aligned, prefetch};
 use crate::{BLOCK, Block, Real, View};
-
-const CACHE_LINE: usize = 64;
 
 /// Where a loop finds one of its operands.
 #[derive(Clone, Copy, Debug)]
@@ -106,8 +104,7 @@ pub(crate) fn with_scratch<T: Real, R>(count: usize, work: impl FnOnce(&mut [Blo
     if words.len() < len + CACHE_LINE {
         words.resize(len + CACHE_LINE, 0.0);
     }
-    let aligned = words.as_ptr().addr().wrapping_neg() % CACHE_LINE / size_of::<f64>();
-    let result = work(bytemuck::cast_slice_mut::<f64, T>(&mut words[aligned..][..len]).as_chunks_mut().0);
+    let result = work(bytemuck::cast_slice_mut::<f64, T>(&mut aligned(&mut words)[..len]).as_chunks_mut().0);
     // This fails only while the thread ends, and then the memory is freed.
     let _ = SCRATCH.try_with(|scratch| scratch.set(words));
     result

@@ -10,7 +10,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use bytemuck::Pod;
 
-use crate::{meter, parallel};
+use crate::{huge_pages, meter, parallel};
 
 /// The size from which allocators commonly return freed memory to the system.
 const SMALLEST_POOLED_BYTES: usize = 128 << 10;
@@ -52,8 +52,8 @@ impl<T: Pod + Send> Buffer<T> {
             elements.resize(len, std::hint::black_box(T::zeroed()));
             return elements.into();
         }
-        let mut elements = vec![T::zeroed(); len];
-        request_huge_pages(&mut elements);
+        let elements = vec![T::zeroed(); len];
+        huge_pages::request(&elements);
         Self::new(elements, Some(Self::recycle))
     }
 
@@ -129,7 +129,7 @@ impl<T> Drop for Buffer<T> {
 pub fn reserve<T>(elements: &mut Vec<T>, additional: usize) {
     if additional > elements.capacity() - elements.len() {
         elements.reserve(additional);
-        request_huge_pages(elements.spare_capacity_mut());
+        huge_pages::request(elements.spare_capacity_mut());
     }
 }
 
@@ -181,21 +181,6 @@ fn clear(bytes: &mut [u8]) {
     const WORD: usize = size_of::<f64>();
     parallel::for_each(bytes.len() / WORD, bytes.chunks_mut(parallel::CHUNK * WORD), |chunk| chunk.fill(0));
 }
-
-#[cfg(target_os = "linux")]
-fn request_huge_pages<T>(memory: &mut [T]) {
-    const HUGE_PAGE: usize = 2 << 20;
-    let start = memory.as_mut_ptr().cast::<u8>();
-    let skipped = start.align_offset(HUGE_PAGE);
-    let len = size_of_val(memory).saturating_sub(skipped) / HUGE_PAGE * HUGE_PAGE;
-    if len > 0 {
-        // SAFETY: the range lies within `memory`, and this advice changes no contents. A refusal is harmless.
-        unsafe { libc::madvise(start.add(skipped).cast(), len, libc::MADV_HUGEPAGE) };
-    }
-}
-
-#[cfg(not(target_os = "linux"))]
-fn request_huge_pages<T>(_: &mut [T]) {}
 
 #[cfg(test)]
 mod tests {

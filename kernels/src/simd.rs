@@ -16,11 +16,27 @@ pub fn vectorised<R>(work: impl FnOnce() -> R) -> R {
 /// Asks for the cache line of element `index`, which need not exist.
 #[inline(always)]
 #[cfg_attr(not(target_arch = "x86_64"), expect(unused_variables))]
-pub(crate) fn prefetch<T>(elements: &[T], index: usize) {
+pub(crate) fn prefetch<T>(elements: *const [T], index: usize) {
     #[cfg(target_arch = "x86_64")]
     {
         use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
         // SAFETY: every x86-64 processor has this instruction, and it does not fault on any address.
-        unsafe { _mm_prefetch::<_MM_HINT_T0>(elements.as_ptr().wrapping_add(index).cast()) };
+        unsafe { _mm_prefetch::<_MM_HINT_T0>(elements.cast::<T>().wrapping_add(index).cast()) };
     }
+}
+
+/// The size of the vectors under [`vectorised`], if they have a fused multiply-add.
+pub(crate) fn fused_vector_bytes() -> Option<usize> {
+    #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+    return if pulp::x86::V4::is_available() { Some(64) } else { pulp::x86::V3::is_available().then_some(32) };
+    #[cfg(not(any(target_arch = "x86", target_arch = "x86_64")))]
+    cfg!(target_arch = "aarch64").then_some(16)
+}
+
+pub(crate) const CACHE_LINE: usize = 64;
+
+/// The elements from the first cache line on, so that no vector straddles two.
+pub(crate) fn aligned<T>(elements: &mut [T]) -> &mut [T] {
+    let skipped = elements.as_ptr().addr().wrapping_neg() % CACHE_LINE / size_of::<T>();
+    &mut elements[skipped..]
 }

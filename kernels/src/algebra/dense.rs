@@ -8,6 +8,7 @@ use std::ops::Range;
 
 use super::fused::{Sweep, Visit};
 use super::partial_sums::{shares, sum_into};
+use crate::simd::prefetch;
 use crate::transfer::ranges;
 use crate::{BLOCK, Layout, Real, View, parallel, vectorised};
 
@@ -18,6 +19,8 @@ const GROUP: usize = 4;
 /// How many columns, or rows, are summed in the element type before the sum moves to an `f64` total.
 const SEGMENT: usize = 4096;
 const STRIPE: usize = 1024;
+/// How far ahead in a row to prefetch.
+const AHEAD_BYTES: usize = 512;
 /// The most memory for the partial sums of all threads.
 pub(super) const MOST_PARTIAL_BYTES: usize = 8 << 20;
 
@@ -223,6 +226,10 @@ fn step<T: Real, const R: usize, const W: usize>(
         let mut lanes = [[T::ZERO; LANES]; R];
         while j < end {
             for r in 0..R {
+                // With the added rows, there are more streams than the processor follows by itself.
+                if W > 0 {
+                    prefetch(rows[r], j + AHEAD_BYTES / size_of::<T>());
+                }
                 lanes[r] = add_products(lanes[r], load(rows[r], j), load(x, j));
             }
             if W > 0 {

@@ -1,4 +1,4 @@
-//! Cholesky and LU factorisations, from faer. Factors are kept in column-major order.
+//! Cholesky and LU factorisations, and solves with them. Factors are kept in column-major order.
 
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt;
@@ -34,12 +34,7 @@ pub(super) fn cholesky<T: Real + RealField>(a: View<'_, T>) -> Result<Buffer<T>,
     let n = a.layout.rows;
     let mut factor = Buffer::unspecified(n * n);
     upper_symmetric_part(a, &mut factor)?;
-    let factored = with_threads(n * n * n / 6, |par| {
-        let mut scratch = MemBuffer::new(llt::factor::cholesky_in_place_scratch::<T>(n, par, Default::default()));
-        let lower = MatMut::from_column_major_slice_mut(&mut factor, n, n);
-        llt::factor::cholesky_in_place(lower, Default::default(), par, MemStack::new(&mut scratch), Default::default())
-    });
-    factored.map_err(|llt::factor::LltError::NonPositivePivot { index }| Breakdown::Pivot(index))?;
+    super::cholesky::factor(&mut factor, n).map_err(Breakdown::Pivot)?;
     let is_sound =
         |i: usize| factor[i * n + i].to_f64().powi(2) > noise::<T>(n) * a.elements[a.layout.offset(i, i)].to_f64();
     match (0..n).find(|&i| !is_sound(i)) {

@@ -5,6 +5,7 @@
 
 mod bands;
 mod cg;
+mod cholesky;
 mod csr;
 mod dense;
 mod factor;
