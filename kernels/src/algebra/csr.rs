@@ -12,7 +12,7 @@ use super::{PanelCache, Pattern};
 use crate::{BLOCK, Buffer, Real, parallel};
 
 /// The most memory for the partial sums of all threads, unless two take more.
-const MOST_PARTIAL_BYTES: usize = 40 << 20;
+const MOST_PARTIAL_BYTES: usize = 44 << 20;
 
 /// A borrowed sparse matrix.
 #[derive(Clone, Copy)]
@@ -69,11 +69,11 @@ pub(super) struct InUse<'a, T> {
 pub(super) fn matvec<T: Real>(a: Csr<'_, T>, x: &[T], out: &mut [T]) {
     let layout = a.in_use();
     let stripes = pieces(out, a.pattern.stripes(), Range::len);
-    parallel::for_each(layout.work(), stripes, |(out, rows)| match layout.panels {
+    parallel::for_each(layout.work(), stripes.enumerate(), |(stripe, (out, rows))| match layout.panels {
         None => out.iter_mut().zip(rows).for_each(|(out, i)| *out = T::constant(a.dot(i, x))),
         Some(panels) => {
             let mut products = Buffer::unspecified(rows.len());
-            panels.multiply(a.pattern.entries(&rows), x, &mut products);
+            panels.multiply(stripe, x, &mut products);
             out.iter_mut().zip(&*products).for_each(|(out, &product)| *out = T::constant(product));
         }
     });
@@ -82,10 +82,10 @@ pub(super) fn matvec<T: Real>(a: Csr<'_, T>, x: &[T], out: &mut [T]) {
 pub(super) fn transposed_matvec<T: Real>(a: Csr<'_, T>, y: &[T], out: &mut [T]) {
     let layout = a.in_use();
     sum_into(out, layout.work(), shares(layout.stripes(), layout.most_parts()), |stripes, totals| {
-        for rows in stripes.map(|stripe| layout.rows(stripe)) {
+        for (stripe, rows) in stripes.map(|stripe| (stripe, layout.rows(stripe))) {
             match layout.panels {
                 None => rows.for_each(|i| a.add_row(i, y[i], totals)),
-                Some(panels) => panels.add_rows(a.pattern.entries(&rows), &y[rows], totals),
+                Some(panels) => panels.add_rows(stripe, &y[rows], totals),
             }
         }
     });
@@ -104,7 +104,7 @@ impl<T: Real> Sweep<T> for InUse<'_, T> {
 
     fn most_parts(&self) -> usize {
         let cols = self.csr.pattern.cols().max(1);
-        let affordable = (MOST_PARTIAL_BYTES / size_of::<f64>() / (cols + Pattern::TALLEST_STRIPE)).max(2);
+        let affordable = (MOST_PARTIAL_BYTES / size_of::<f64>() / (cols + self.csr.pattern.tallest_stripe())).max(2);
         // Totals cost a pass each, so there are no more of them than entries.
         parallel::threads(self.work()).min(affordable).min(self.csr.pattern.nnz() / cols).max(1)
     }
@@ -132,10 +132,10 @@ impl<T: Real> Sweep<T> for InUse<'_, T> {
             }
             return;
         };
-        let mut products = Buffer::unspecified(Pattern::TALLEST_STRIPE);
+        let mut products = Buffer::unspecified(self.csr.pattern.tallest_stripe());
         for (stripe, rows) in stripes.map(|stripe| (stripe, self.rows(stripe))) {
-            let (entries, products) = (self.csr.pattern.entries(&rows), &mut products[..rows.len()]);
-            panels.multiply(entries.clone(), x, products);
+            let products = &mut products[..rows.len()];
+            panels.multiply(stripe, x, products);
             for (products, first) in products.chunks_mut(BLOCK).zip(rows.step_by(BLOCK)) {
                 let block = &mut block[..products.len()];
                 block.iter_mut().zip(&*products).for_each(|(out, &product)| *out = T::constant(product));
@@ -143,7 +143,7 @@ impl<T: Real> Sweep<T> for InUse<'_, T> {
                 products.iter_mut().zip(block).for_each(|(out, weight)| *out = weight.to_f64());
             }
             if let Some(totals) = &mut totals {
-                panels.add_rows(entries, products, totals);
+                panels.add_rows(stripe, products, totals);
             }
         }
     }

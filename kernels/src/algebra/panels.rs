@@ -1,27 +1,27 @@
 //! A second layout, for a large sparse matrix whose columns are scattered.
 //!
 //! In CSR form each entry of such a matrix misses the cache in `x`, and again in the transposed product. A panel holds
-//! one stripe's entries sorted by column, so both are walked in order, and only the stripe's own rows, which fit in
-//! L2, are met at random.
+//! one stripe's entries in tiles of a few columns, so both are walked in order, and only the stripe's own rows, which
+//! fit in cache, are met at random.
 
 use std::ops::Range;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
+use super::Csr;
 use super::partial_sums::pieces;
 use super::pattern::bucket_offsets;
-use super::{Csr, Pattern};
-use crate::simd::prefetch;
+use crate::simd::{CACHE_LINE, prefetch};
 use crate::{Buffer, Real, parallel};
 
 /// How many products run in CSR form first. A matrix that serves one value and one gradient never pays for a sort.
 const PRODUCTS_BEFORE_BUILDING: usize = 2;
 const FEWEST_ENTRIES: usize = 1 << 18;
 const FEWEST_COLUMNS: usize = 1 << 15;
-/// The binary logarithm of the number of `f64` in a cache line.
-const LINE_BITS: u32 = 3;
-/// How many columns ahead to prefetch, since the processor loses track of a stream with such uneven steps.
-const AHEAD: usize = 256;
+/// How many columns make a tile: few enough that its part of `x`, and the next tile's, stay in L1.
+const TILE: usize = 1024;
+/// The most rows in a stripe, so that an entry's place in its tile fits in 32 bits.
+pub(super) const TALLEST_STRIPE: usize = u32::MAX as usize / TILE + 1;
 
 /// The panels of one matrix, once it has been used enough to repay them.
 #[derive(Debug)]
@@ -39,11 +39,11 @@ impl<T> Default for PanelCache<T> {
 impl<T: Real> PanelCache<T> {
     /// Counts a product with `a`, and returns the panels if there are any.
     pub(super) fn for_product(&self, a: Csr<'_, T>) -> Option<&Panels<T>> {
-        if a.pattern.nnz() < FEWEST_ENTRIES || a.pattern.cols() < FEWEST_COLUMNS {
+        if !a.pattern.repays_panels {
             return None;
         }
         // One caller builds, and nobody waits for it: a rayon worker that waited could be the builder itself.
-        if self.products.fetch_add(1, Ordering::Relaxed) == PRODUCTS_BEFORE_BUILDING && is_scattered(a.pattern) {
+        if self.products.fetch_add(1, Ordering::Relaxed) == PRODUCTS_BEFORE_BUILDING {
             let panels = Panels::of(a);
             return Some(self.panels.get_or_init(|| panels));
         }
@@ -51,73 +51,118 @@ impl<T: Real> PanelCache<T> {
     }
 }
 
-/// Whether, in samples of consecutive entries, most have a cache line of `x` to themselves.
-fn is_scattered(pattern: &Pattern) -> bool {
+/// Whether a matrix is large, and in samples of consecutive entries most have a cache line of `x` to themselves.
+pub(super) fn repays_panels(cols: usize, columns: &[u32]) -> bool {
     const SAMPLES: usize = 16;
     const SAMPLE: usize = 4096;
     let distinct_lines = |columns: &[u32]| {
-        let mut lines: Vec<_> = columns[..SAMPLE].iter().map(|j| j >> LINE_BITS).collect();
+        let mut lines: Vec<_> = columns[..SAMPLE].iter().map(|&j| j as usize * size_of::<f64>() / CACHE_LINE).collect();
         lines.sort_unstable();
         lines.chunk_by(|a, b| a == b).count()
     };
-    let lines: usize = pattern.columns().chunks_exact(pattern.nnz() / SAMPLES).map(distinct_lines).sum();
-    2 * lines > SAMPLES * SAMPLE
+    let lines = || columns.chunks_exact(columns.len() / SAMPLES).map(distinct_lines).sum::<usize>();
+    columns.len() >= FEWEST_ENTRIES && cols >= FEWEST_COLUMNS && 2 * lines() > SAMPLES * SAMPLE
 }
 
-/// Each stripe's entries, at the positions that they have in CSR form but in another order.
+/// Each stripe's entries, at the positions that they have in CSR form but tile by tile.
 #[derive(Debug)]
 pub(super) struct Panels<T> {
-    /// Counted from the first row of the stripe.
-    rows: Buffer<u16>,
-    columns: Buffer<u32>,
+    cols: usize,
+    stripes: Vec<Stripe>,
+    /// `row * TILE + column`, counted from the corner of the tile.
+    places: Buffer<u32>,
     values: Buffer<T>,
+}
+
+#[derive(Debug)]
+struct Stripe {
+    height: usize,
+    entries: Range<usize>,
+    /// Where each tile starts among those entries, and then the end.
+    tiles: Vec<usize>,
 }
 
 impl<T: Real> Panels<T> {
     fn of(a: Csr<'_, T>) -> Self {
         let (pattern, nnz) = (a.pattern, a.pattern.nnz());
-        let mut panels = Self { rows: Buffer::zeros(nnz), columns: Buffer::zeros(nnz), values: Buffer::zeros(nnz) };
+        let (mut places, mut values) = (Buffer::zeros(nnz), Buffer::zeros(nnz));
         let len = |rows: &Range<usize>| pattern.entries(rows).len();
-        let stripes = pieces(&mut panels.rows, pattern.stripes(), len)
-            .zip(pieces(&mut panels.columns, pattern.stripes(), len))
-            .zip(pieces(&mut panels.values, pattern.stripes(), len));
-        parallel::for_each(nnz, stripes, |(((rows, stripe), (columns, _)), (values, _))| {
-            // A stable counting sort on all but the low bits of the column, which the cache does not notice.
-            let shift = (8 * pattern.cols() / rows.len().max(1)).max(1 << LINE_BITS).ilog2();
-            let keys = pattern.columns()[pattern.entries(&stripe)].iter().map(|&j| j as usize >> shift);
-            let mut next = bucket_offsets((pattern.cols() >> shift) + 1, keys);
-            for (place, i) in stripe.enumerate() {
+        let tasks = pieces(&mut places, pattern.stripes(), len).zip(pieces(&mut values, pattern.stripes(), len));
+        let stripes = parallel::map(nnz, tasks, |((places, rows), (values, _))| {
+            // A counting sort, which is stable, so that sums keep the order that they have in CSR form.
+            let (height, entries) = (rows.len(), pattern.entries(&rows));
+            let keys = pattern.columns()[entries.clone()].iter().map(|&j| j as usize / TILE);
+            let tiles = bucket_offsets(pattern.cols().div_ceil(TILE), keys);
+            let mut next = tiles.clone();
+            for (row, i) in rows.enumerate() {
                 for (j, value) in a.row(i) {
-                    let k = &mut next[j >> shift];
-                    (rows[*k], columns[*k], values[*k]) = (place as u16, j as u32, value);
+                    let k = &mut next[j / TILE];
+                    (places[*k], values[*k]) = ((row * TILE + j % TILE) as u32, value);
                     *k += 1;
                 }
             }
+            Stripe { height, entries, tiles }
         });
-        panels
+        Self { cols: pattern.cols(), stripes, places, values }
     }
 
-    #[inline(always)]
-    fn panel(&self, entries: Range<usize>) -> impl Iterator<Item = (usize, usize, f64)> {
-        let places = self.rows[entries.clone()].iter().zip(&self.columns[entries.clone()]);
-        places.zip(&self.values[entries]).map(|((&i, &j), a)| (i as usize, j as usize, a.to_f64()))
-    }
-
-    /// `products = A x`, for the stripe that holds `entries`.
-    pub(super) fn multiply(&self, entries: Range<usize>, x: &[T], products: &mut [f64]) {
+    /// `products = A x`, for one stripe.
+    pub(super) fn multiply(&self, stripe: usize, x: &[T], products: &mut [f64]) {
         products.fill(0.0);
-        self.panel(entries).for_each(|(i, j, a)| {
-            prefetch(x, j + AHEAD);
-            products[i] += a * x[j].to_f64();
+        // SAFETY: `walk` gives indices within the two slices.
+        self.walk(stripe, products, x, |i, j, a| unsafe {
+            *products.get_unchecked_mut(i) += a * x.get_unchecked(j).to_f64();
         });
     }
 
-    /// `totals += Aᵀ weights`, for the stripe that holds `entries`.
-    pub(super) fn add_rows<W: Real>(&self, entries: Range<usize>, weights: &[W], totals: &mut [f64]) {
-        self.panel(entries).for_each(|(i, j, a)| {
-            prefetch(totals, j + AHEAD);
-            totals[j] += a * weights[i].to_f64();
+    /// `totals += Aᵀ weights`, for one stripe.
+    pub(super) fn add_rows<W: Real>(&self, stripe: usize, weights: &[W], totals: &mut [f64]) {
+        // SAFETY: `walk` gives indices within the two slices.
+        self.walk(stripe, weights, totals, |i, j, a| unsafe {
+            *totals.get_unchecked_mut(j) += a * weights.get_unchecked(i).to_f64();
         });
+    }
+
+    /// Visits each entry of a stripe, with its index in `by_row`, its index in `by_column`, and its value. Those two
+    /// slices are only measured and prefetched.
+    #[inline(always)]
+    fn walk<R, C>(
+        &self,
+        stripe: usize,
+        by_row: *const [R],
+        by_column: *const [C],
+        mut visit: impl FnMut(usize, usize, f64),
+    ) {
+        /// How many entries are visited between prefetches, and how far ahead those look.
+        const RUN: usize = 8;
+        const ROWS_AHEAD: usize = 32;
+        const ENTRIES_AHEAD: usize = 192;
+        /// The most bytes of rows that stay in L2 unasked.
+        const NEAR: usize = 128 << 10;
+        let Stripe { height, entries, tiles } = &self.stripes[stripe];
+        assert!(by_row.len() == *height && by_column.len() == self.cols);
+        let (places, values) = (&self.places[entries.clone()], &self.values[entries.clone()]);
+        let are_rows_far = height * size_of::<R>() > NEAR;
+        for (bounds, first) in tiles.windows(2).zip((0..).step_by(TILE)) {
+            let mut visit =
+                |(&place, a): (&u32, &T)| visit(place as usize / TILE, first + place as usize % TILE, a.to_f64());
+            let (runs, rest) = places[bounds[0]..bounds[1]].as_chunks::<RUN>();
+            let (value_runs, value_rest) = values[bounds[0]..bounds[1]].as_chunks::<RUN>();
+            for (run, (run_places, run_values)) in runs.iter().zip(value_runs).enumerate() {
+                let k = bounds[0] + run * RUN;
+                if 2 * RUN * run < TILE {
+                    prefetch(by_column, first + TILE + 2 * RUN * run);
+                    prefetch(by_column, first + TILE + 2 * RUN * run + RUN);
+                }
+                prefetch(places, k + ENTRIES_AHEAD);
+                prefetch(values, k + ENTRIES_AHEAD);
+                if are_rows_far && let Some(coming) = places.get(k + ROWS_AHEAD..k + ROWS_AHEAD + RUN) {
+                    coming.iter().for_each(|&place| prefetch(by_row, place as usize / TILE));
+                }
+                run_places.iter().zip(run_values).for_each(&mut visit);
+            }
+            rest.iter().zip(value_rest).for_each(visit);
+        }
     }
 }
 

@@ -4,6 +4,7 @@ use std::iter::once;
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
+use super::panels::{TALLEST_STRIPE, repays_panels};
 use crate::cuda::PatternHandles;
 use crate::{Real, parallel};
 
@@ -16,6 +17,7 @@ pub struct Pattern {
     columns: Vec<u32>,
     /// The first row of each stripe, a unit of work with about as many entries as the others; then the end.
     pub(super) stripe_starts: Vec<usize>,
+    pub(super) repays_panels: bool,
     transposition: OnceLock<Transposition>,
     pub(crate) handles: PatternHandles,
 }
@@ -39,17 +41,20 @@ impl PartialEq for Pattern {
 impl Pattern {
     /// The most rows, and the most columns.
     pub const MOST_LINES: usize = u32::MAX as usize;
-    /// The most rows in a stripe: a number for each stays near L2, and a row's place in its stripe fits in 16 bits.
-    pub(super) const TALLEST_STRIPE: usize = 1 << 16;
 
     fn new(cols: usize, offsets: Vec<usize>, columns: Vec<u32>) -> Self {
         let (rows, nnz) = (offsets.len() - 1, columns.len());
         assert!(rows.max(cols) <= Self::MOST_LINES && offsets.is_sorted() && offsets[0] == 0 && offsets[rows] == nnz);
         assert!(columns.iter().max().is_none_or(|&j| (j as usize) < cols));
-        let entries = (nnz / 64).clamp(1 << 13, 1 << 19);
+        let (mut entries, mut height) = ((nnz / 64).clamp(1 << 13, 1 << 19), 1 << 16);
+        let repays_panels = repays_panels(cols, &columns);
+        if repays_panels {
+            // Each panel walks the whole of `x`. With fewer entries than that, time would grow as rows times columns.
+            (entries, height) = (entries.max(cols.saturating_mul(2).min(nnz.div_ceil(16))), TALLEST_STRIPE);
+        }
         let (mut stripe_starts, mut start) = (vec![0], 0);
         while start < rows {
-            let candidates = &offsets[start..rows.min(start + Self::TALLEST_STRIPE)];
+            let candidates = &offsets[start..rows.min(start + height)];
             start += candidates.partition_point(|&offset| offset < candidates[0] + entries);
             stripe_starts.push(start);
         }
@@ -58,6 +63,7 @@ impl Pattern {
             offsets,
             columns,
             stripe_starts,
+            repays_panels,
             transposition: OnceLock::new(),
             handles: PatternHandles::default(),
         }
@@ -129,6 +135,11 @@ impl Pattern {
     /// The rows of each stripe.
     pub(super) fn stripes(&self) -> impl ExactSizeIterator<Item = Range<usize>> {
         self.stripe_starts.windows(2).map(|bounds| bounds[0]..bounds[1])
+    }
+
+    /// The most rows in a stripe.
+    pub(super) fn tallest_stripe(&self) -> usize {
+        self.stripes().map(|rows| rows.len()).max().unwrap_or(0)
     }
 
     /// The positions of the entries in `rows`.
