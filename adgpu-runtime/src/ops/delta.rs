@@ -1,7 +1,7 @@
 //! The tangent or adjoint of an array.
 
 use adgpu_kernels::cuda::{self, Array, Gpu, Target};
-use adgpu_kernels::{Addend, Buffer, Layout, Real, Storage, View, Write};
+use adgpu_kernels::{Addend, Buffer, Claimed, Layout, Real, Storage, View, Write};
 use smallvec::SmallVec;
 
 use super::primitives;
@@ -19,7 +19,7 @@ const MOST_TERMS: usize = 8;
 #[derive(Clone)]
 pub struct ArrayDelta<T> {
     /// Empty while there are terms, so that one bounds check tells scalar loops that they have plain entries.
-    entries: Storage<T>,
+    entries: Claimed<T>,
     /// No factor is zero, and at most one term is an array.
     terms: Vec<(T, Term<T>)>,
 }
@@ -100,8 +100,8 @@ impl<T: Real> ArrayDelta<T> {
     /// Entry `i`.
     #[inline(always)]
     pub fn at(&self, i: usize) -> T {
-        match self.entries.elements().get(i) {
-            Some(&entry) => entry,
+        match self.entries.get(i) {
+            Some(entry) => entry,
             None => self.deferred_at(i),
         }
     }
@@ -115,13 +115,13 @@ impl<T: Real> ArrayDelta<T> {
     /// Entry `i`, for writing.
     #[inline(always)]
     pub fn element_mut(&mut self, i: usize) -> &mut T {
-        if i >= self.entries.len() {
+        if !self.entries.has(i) {
             self.reach(i);
         }
-        &mut self.entries.elements_mut()[i]
+        self.entries.get_mut(i).expect("it has been reached")
     }
 
-    /// Makes entry `i` a plain one. Growth is geometric, so that a rising loop takes linear time.
+    /// Makes entry `i` a plain one that can be written. Growth is geometric, so that a rising loop takes linear time.
     #[cold]
     fn reach(&mut self, i: usize) {
         self.settle(0);
@@ -129,21 +129,7 @@ impl<T: Real> ArrayDelta<T> {
         if i >= len {
             self.settle((i + 1).max(len + len / 2).max(16));
         }
-    }
-
-    /// Adds `value` to entry `i`.
-    #[inline(always)]
-    pub fn add_at(&mut self, i: usize, value: T) {
-        *self.element_mut(i) += value;
-    }
-
-    /// Returns entry `i`, and leaves zero in its place.
-    #[inline(always)]
-    pub fn take_at(&mut self, i: usize) -> T {
-        if i >= self.entries.len() && self.terms.is_empty() {
-            return T::ZERO;
-        }
-        std::mem::replace(self.element_mut(i), T::ZERO)
+        self.entries.claim();
     }
 }
 
@@ -177,7 +163,7 @@ impl<T: Real> ArrayDelta<T> {
     /// `factor * array`, in O(1).
     pub(crate) fn from_dense(factor: T, array: Dense<T>) -> Self {
         if factor == T::ONE && array.layout().is_contiguous() {
-            Self { entries: array.into_storage(), terms: Vec::new() }
+            Self { entries: array.into_storage().into(), terms: Vec::new() }
         } else {
             Self::from_term(factor, Term::Array(array))
         }
@@ -185,7 +171,7 @@ impl<T: Real> ArrayDelta<T> {
 
     fn from_term(factor: T, term: Term<T>) -> Self {
         let terms = if factor == T::ZERO || term.len() == 0 { Vec::new() } else { vec![(factor, term)] };
-        Self { entries: Storage::EMPTY, terms }
+        Self { entries: Storage::EMPTY.into(), terms }
     }
 
     /// The first `len` entries, contiguous. Plain entries are not copied.
@@ -212,7 +198,7 @@ impl<T: Real> ArrayDelta<T> {
 
     fn into_storage(mut self, len: usize) -> Storage<T> {
         self.settle(len);
-        self.entries.narrow(0..len)
+        self.entries.into_inner().narrow(0..len)
     }
 
     /// The entries as a factor and a matrix, which may be strided. A lone array or constant costs no pass.
@@ -249,7 +235,7 @@ impl<T: Real> ArrayDelta<T> {
         if reads >= len / 8 || self.gpu().is_some() {
             self.settle(len);
         }
-        (self.entries.len() >= len).then_some(&self.entries)
+        (self.entries.len() >= len).then_some(&*self.entries)
     }
 
     /// The GPU that any of the entries are on.
@@ -294,7 +280,7 @@ impl<T: Real> ArrayDelta<T> {
     pub(crate) fn target_on(&mut self, gpu: Gpu, len: usize) -> (Target<'_>, Write) {
         let write = if self.is_zero() { Write::Assign } else { Write::Add };
         match write {
-            Write::Assign => self.entries = Storage::unspecified(gpu, len),
+            Write::Assign => *self.entries = Storage::unspecified(gpu, len),
             Write::Add => self.settle_on(Some(gpu), len),
         }
         (self.entries.target(gpu).part(0, Layout::contiguous(1, len)), write)
@@ -303,7 +289,7 @@ impl<T: Real> ArrayDelta<T> {
     /// Room for a contribution to all `len` entries, which the caller must write as told: the first one is assigned.
     pub fn target(&mut self, len: usize) -> (&mut [T], Write) {
         if self.is_zero() {
-            self.entries = Buffer::unspecified(len).into();
+            *self.entries = Buffer::unspecified(len).into();
             (self.entries.elements_mut(), Write::Assign)
         } else {
             (self.entries_mut(len), Write::Add)
@@ -337,12 +323,7 @@ impl<T: Real> ArrayDelta<T> {
     /// The entries, up to where only zeros follow.
     pub(crate) fn into_vec(mut self) -> Vec<T> {
         self.settle(0);
-        self.entries.into_vec()
-    }
-
-    /// The largest magnitude of an entry, or NaN if any entry is.
-    pub fn max_abs(&self) -> f64 {
-        primitives::max_abs(&self.settled(None))
+        self.entries.into_inner().into_vec()
     }
 
     /// The memory that the entries take.
@@ -353,7 +334,7 @@ impl<T: Real> ArrayDelta<T> {
     /// Turns plain entries into a term.
     fn defer(&mut self) {
         if !self.entries.is_empty() {
-            let entries = std::mem::replace(&mut self.entries, Storage::EMPTY);
+            let entries = std::mem::replace(&mut *self.entries, Storage::EMPTY);
             self.terms.push((T::ONE, Term::Array(Vector::from_storage(entries).0)));
         }
     }
@@ -361,7 +342,7 @@ impl<T: Real> ArrayDelta<T> {
     fn settled(&self, gpu: Option<Gpu>) -> Storage<T> {
         let mut copy = self.clone();
         copy.settle_on(gpu, 0);
-        copy.entries
+        copy.entries.into_inner()
     }
 
     /// Makes the entries plain, and at least `len`.
@@ -376,7 +357,7 @@ impl<T: Real> ArrayDelta<T> {
         if !self.terms.is_empty() || self.entries.len() < len {
             let gpu = gpu.or(self.gpu());
             self.defer();
-            self.entries = sum(gpu, std::mem::take(&mut self.terms), len);
+            *self.entries = sum(gpu, std::mem::take(&mut self.terms), len);
         }
     }
 }
@@ -421,7 +402,7 @@ fn is_normal<T: Real>(x: T) -> bool {
 impl<T: Real> Default for ArrayDelta<T> {
     #[inline]
     fn default() -> Self {
-        Self { entries: Storage::EMPTY, terms: Vec::new() }
+        Self { entries: Storage::EMPTY.into(), terms: Vec::new() }
     }
 }
 
@@ -441,7 +422,7 @@ impl<T: Real> Delta for ArrayDelta<T> {
         }
         let len = other.entries.len();
         if (1..=self.entries.len()).contains(&len) && self.entries.is_unique() {
-            let addend = Dense::new(other.entries, 1, len);
+            let addend = Dense::new(other.entries.into_inner(), 1, len);
             return primitives::transfer(&mut self.entries, 0, addend.layout(), &addend, Write::Add);
         }
         self.defer();

@@ -26,13 +26,22 @@ impl Error {
 #[inline]
 #[track_caller]
 pub fn catch<T, E: From<Error>>(body: impl FnOnce() -> Result<T, E>) -> Result<T, E> {
+    let (mut body, mut outcome) = (Some(body), None);
+    if let Err(error) = catch_erased(&mut || outcome = Some(body.take().expect("it is called once")())) {
+        return Err(error.into());
+    }
+    outcome.expect("the body has returned")
+}
+
+/// Takes a trait object, so that it is compiled once and not for each gradient.
+#[track_caller]
+fn catch_erased(body: &mut dyn FnMut()) -> Result<()> {
     let (outer, outer_context) = (CATCHING.replace(true), context::exchange(None));
     let outcome = catch_unwind(AssertUnwindSafe(body));
     CATCHING.set(outer);
     context::exchange(outer_context);
     match outcome.map_err(|payload| *payload.downcast::<Error>().unwrap_or_else(|other| resume_unwind(other))) {
-        Ok(result) => result,
-        Err(error) if error.is_of_device() => Err(error.moved_to(Location::caller()).into()),
-        Err(error) => Err(error.into()),
+        Err(error) if error.is_of_device() => Err(error.moved_to(Location::caller())),
+        outcome => outcome,
     }
 }

@@ -81,7 +81,7 @@ impl<const N: usize, const BACKWARDS: bool> Course<'_, N, BACKWARDS> {
     /// The number of trips in the next run of the loop. It is zero for a loop that was never reached.
     #[inline(always)]
     pub fn count(&mut self) -> usize {
-        self.counts.try_read().copied().unwrap_or(0)
+        if self.counts.is_spent() { 0 } else { *self.counts.read() }
     }
 
     /// The flags of the next trip.

@@ -278,7 +278,7 @@ impl Form {
             Self::Uniform => (ArrayDelta::uniform(T::constant(0.75), len), vec![0.75; len]),
             Self::Short => {
                 let mut delta = ArrayDelta::zero();
-                (0..len / 3).for_each(|i| delta.add_at(i, T::constant(x[i])));
+                (0..len / 3).for_each(|i| *delta.element_mut(i) += T::constant(x[i]));
                 x[len / 3..].fill(0.0);
                 (delta, x)
             }

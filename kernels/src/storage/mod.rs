@@ -1,5 +1,6 @@
 //! The memory behind every array.
 
+mod claimed;
 mod remote;
 
 use std::ops::Range;
@@ -9,6 +10,7 @@ use std::sync::{Arc, OnceLock};
 
 use crate::cuda::{Gpu, Periodic};
 use crate::{Buffer, Real, View, out_of_line};
+pub use claimed::Claimed;
 use remote::Remote;
 
 /// A window on shared elements, of the host or of a GPU. It clones and narrows in O(1), and a write copies it unless

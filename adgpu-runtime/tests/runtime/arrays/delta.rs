@@ -24,10 +24,12 @@ fn any_sequence_of_steps_agrees_with_a_vec<T: Real>() {
             let i = rng.usize(..60);
             match rng.u8(..12) {
                 0 => {
-                    delta.add_at(i, T::constant(0.25));
+                    *delta.element_mut(i) += T::constant(0.25);
                     want[i] += 0.25;
                 }
-                1 => assert_eq!(delta.take_at(i).to_f64(), std::mem::take(&mut want[i])),
+                1 => {
+                    assert_eq!(std::mem::replace(delta.element_mut(i), T::ZERO).to_f64(), std::mem::take(&mut want[i]))
+                }
                 2 => {
                     delta = delta.scaled(-T::ONE);
                     want.iter_mut().for_each(|entry| *entry = -*entry);
@@ -43,7 +45,6 @@ fn any_sequence_of_steps_agrees_with_a_vec<T: Real>() {
             }
             assert_eq!(delta.at(i).to_f64(), want[i]);
         }
-        assert_eq!(delta.max_abs(), want.iter().fold(0.0, |largest, entry| entry.abs().max(largest)));
         for (delta, want) in snapshots.into_iter().chain([(delta, want)]) {
             assert_eq!(widen(&delta.into_matrix(6, 10)), want);
         }
@@ -80,13 +81,4 @@ fn scales_that_only_overflow_together_do_not() {
     let delta = ArrayDelta::from_vector(Vector::from([(-100.0_f32).exp2()]));
     let delta = delta.scaled(-(80.0_f32.exp2())).scaled(80.0_f32.exp2());
     assert_eq!(delta.at(0), -(60.0_f32.exp2()));
-}
-
-#[test]
-fn a_nan_entry_makes_the_largest_magnitude_nan() {
-    for place in [0, 20, 39] {
-        let mut delta = ArrayDelta::uniform(1.0, 40);
-        *delta.element_mut(place) = f64::NAN;
-        assert!(delta.max_abs().is_nan());
-    }
 }
