@@ -1,12 +1,14 @@
 //! Where arrays live.
 
 use std::fmt;
+use std::hash::{Hash, Hasher};
+use std::str::FromStr;
 
 use adgpu_kernels::cuda::{Fault, Gpu};
 
 use crate::{Error, ErrorKind, Result};
 
-/// A place that holds arrays and computes on them: the host, or an NVIDIA GPU.
+/// A place that holds arrays and computes on them: the host, which is the default, or an NVIDIA GPU.
 ///
 /// An operation runs on a GPU when one of its operands is there, and so do its derivatives.
 ///
@@ -17,7 +19,7 @@ use crate::{Error, ErrorKind, Result};
 /// assert_eq!((&x * &x).sum(), 5.0);
 /// # Ok::<(), adgpu::Error>(())
 /// ```
-#[derive(Clone, PartialEq, Eq)]
+#[derive(Clone, Default, PartialEq, Eq)]
 pub struct Device(pub(crate) Option<Gpu>);
 
 impl Device {
@@ -51,6 +53,39 @@ impl Device {
             Some(Err(fault)) => Err(Error::device(fault)),
             _ => Ok(()),
         }
+    }
+}
+
+/// `cpu`, `cuda` for the first GPU, or `cuda:` and an index. It opens the GPU as [`Device::cuda`] does.
+///
+/// ```
+/// use adgpu::Device;
+///
+/// assert_eq!("cpu".parse().ok(), Some(Device::cpu()));
+/// let error = "gpu".parse::<Device>().unwrap_err();
+/// assert_eq!(error.to_string(), "Device: expected `cpu`, `cuda` or `cuda:INDEX`, found `gpu`");
+/// ```
+impl FromStr for Device {
+    /// It has no location, since the fault lies in the text.
+    type Err = ErrorKind;
+
+    fn from_str(name: &str) -> Result<Self, ErrorKind> {
+        let index = match name {
+            "cpu" => return Ok(Self::cpu()),
+            "cuda" => Some(0),
+            _ => name.strip_prefix("cuda:").and_then(|index| index.parse().ok()),
+        };
+        let Some(index) = index else {
+            let problem = format!("expected `cpu`, `cuda` or `cuda:INDEX`, found `{name}`");
+            return Err(ErrorKind::Argument { operation: "Device", problem });
+        };
+        Self::cuda(index).map_err(Error::into_kind)
+    }
+}
+
+impl Hash for Device {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.0.map(|gpu| gpu.ordinal()).hash(state);
     }
 }
 

@@ -184,6 +184,11 @@ impl Error {
         &self.0.0
     }
 
+    /// The cause, as a value. That of [`Error::custom`] can then be downcast and taken back.
+    pub fn into_kind(self) -> ErrorKind {
+        self.0.0
+    }
+
     /// The place in the user's code.
     pub fn location(&self) -> &'static Location<'static> {
         self.0.1

@@ -28,7 +28,7 @@ pub use adgpu_kernels::cuda::Counts as GpuStats;
 use adgpu_kernels::{Meter, cuda};
 
 /// What [`measure`] saw.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Stats {
     /// The most memory that stacks and arrays took at one time, beyond what they did at the start. That is all that
@@ -43,7 +43,7 @@ pub struct Stats {
 }
 
 /// The work of one `#[fixed_point]` loop, over all its differentiated runs.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct FixedPointStats {
     /// Where the loop is.
@@ -59,7 +59,7 @@ pub struct FixedPointStats {
 }
 
 /// The work of one `#[checkpoint]` loop, over all its differentiated runs.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct CheckpointStats {
     /// Where the loop is.

@@ -9,6 +9,16 @@ cases! {
         x.iter().map(|v| v * v).sum::<f64>() + x.iter().copied().map(f64::sin).product::<f64>() + x.iter().sum::<f64>()
     }
 
+    fn arrays_by_value(x: &Vector) {
+        let mut total = 0.0;
+        for v in x.sin() {
+            total += v * v;
+        }
+        let (a, weights) = (x.reshape(2, 3).t(), Vector::from(WEIGHTS));
+        let weighted: f64 = a.into_iter().zip(weights).map(|(v, w)| w * v.exp()).sum();
+        total * weighted + x.iter().zip(x.slice(1..)).map(|(u, v)| u * v).sum::<f64>()
+    }
+
     fn zip_and_enumerate(x: &[f64]) {
         WEIGHTS.iter().zip(x).enumerate().map(|(i, (w, &v))| w * v.powi(i as i32)).sum()
     }

@@ -260,6 +260,16 @@ macro_rules! dense_array {
             }
         }
 
+        impl<T: Real> IntoIterator for $Array<T> {
+            type Item = T;
+            type IntoIter = std::vec::IntoIter<T>;
+
+            #[inline]
+            fn into_iter(self) -> Self::IntoIter {
+                Vec::from(self).into_iter()
+            }
+        }
+
         impl<'a, T: Real> IntoIterator for &'a $Array<T> {
             type Item = &'a T;
             type IntoIter = Iter<'a, T>;

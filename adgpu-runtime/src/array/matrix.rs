@@ -2,7 +2,7 @@
 
 use std::ops::{Index, IndexMut};
 
-use adgpu_kernels::{Buffer, Real, Storage, View};
+use adgpu_kernels::{Buffer, Real, Storage, View, move_to_huge_pages};
 
 use super::dense::{Dense, checked_len};
 use crate::ops::Shape;
@@ -21,6 +21,7 @@ impl<T: Real> Matrix<T> {
         if rows.checked_mul(cols) != Some(len) {
             return Err(Error::shape("from_vec", format_args!("{len} elements do not make a {rows} × {cols} matrix")));
         }
+        move_to_huge_pages(&elements);
         Ok(Self::from_storage(Buffer::from(elements), rows, cols))
     }
 
@@ -95,6 +96,18 @@ impl<T: Real> Default for Matrix<T> {
     /// The 0 × 0 matrix.
     fn default() -> Self {
         Self::from_storage(Storage::EMPTY, 0, 0)
+    }
+}
+
+/// The matrix with these rows.
+///
+/// ```
+/// let a = adgpu::Matrix::from([[1.0, 2.0, 3.0], [4.0, 5.0, 6.0]]);
+/// assert_eq!((a.nrows(), a.ncols(), a[(1, 0)]), (2, 3, 4.0));
+/// ```
+impl<T: Real, const ROWS: usize, const COLS: usize> From<[[T; COLS]; ROWS]> for Matrix<T> {
+    fn from(rows: [[T; COLS]; ROWS]) -> Self {
+        Self::from_fn(ROWS, COLS, |i, j| rows[i][j])
     }
 }
 

@@ -12,6 +12,8 @@ fn a_missing_gpu_is_an_error() {
     let error = Device::cuda(100_000).unwrap_err();
     assert!(matches!(error.kind(), ErrorKind::DeviceUnavailable { .. }), "{error}");
     assert_eq!(error.location().file(), file!());
+    assert!(matches!("cuda:100000".parse::<Device>(), Err(ErrorKind::DeviceUnavailable { .. })));
+    assert_eq!("cuda".parse().ok(), Device::cuda(0).ok());
     if let Err(error) = Device::cuda(0) {
         assert!(error.to_string().starts_with("CUDA is not available: "), "{error}");
         assert_eq!(Device::best(), Device::cpu());

@@ -12,6 +12,7 @@ fn constructors_agree() -> adgpu_runtime::Result<()> {
         assert_eq!(x, same);
     }
     assert_eq!(Matrix::identity(2), Matrix::from_vec(2, 2, vec![1.0, 0.0, 0.0, 1.0])?);
+    assert_eq!(Matrix::from([elements, elements]), x.broadcast_rows(2));
     assert_eq!(Matrix::zeros(2, 3), Matrix::filled(2, 3, 0.0));
     assert_ne!(Matrix::zeros(2, 3), Matrix::zeros(3, 2));
     assert!(Vector::default().is_empty() && Matrix::default().is_empty());
@@ -58,9 +59,11 @@ fn iterators_run_both_ways_in_every_layout() {
         assert!(x.iter().rev().eq(elements.iter().rev()) && x.iter().skip(2).len() == 4);
         x.iter_mut().for_each(|x| *x *= 2.0);
         assert_eq!(x.iter().nth(4), Some(&10.0));
+        assert!(x.into_iter().eq(elements.map(|x| 2.0 * x)));
     }
     for a in matrices::<f64>(&elements, 2, 3) {
         assert!(a.iter().eq(&elements) && a.iter().rev().eq(elements.iter().rev()));
+        assert!(a.into_iter().eq(elements));
     }
 }
 
