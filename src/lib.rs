@@ -96,7 +96,7 @@ pub use adgpu_macros::Differentiable;
 ///
 /// | option | meaning |
 /// | --- | --- |
-/// | `wrt(a, b)` | The parameters to differentiate by, `self` among them. The default is the first that is not `self`. A caller may pass active values only to these. |
+/// | `wrt(a, b)` | The parameters to differentiate by, `self` among them. The default is the first after `self`, or `self` if there is no other. A caller may pass active values only to these. |
 /// | `hvp` | Also generates `name_hvp`. |
 /// | `rule = other` | The body is not read. `other` returns the value and its derivative: see [`Rule`]. |
 /// | `associated` | The function is in an `impl` block. Needed only if a macro writes it and it names neither `self` nor `Self`. |

@@ -4,11 +4,9 @@
 //! field, and `point.norm()` is no intrinsic if `point` is a struct of the user's. A guess chooses between two ways of
 //! lowering that the compiler then checks by type, so a wrong or missing one is a compile error, never a wrong result.
 
-use std::cell::RefCell;
-use std::collections::HashMap;
-use std::path::{Path, PathBuf};
+use std::cell::OnceCell;
+use std::collections::{HashMap, HashSet};
 use std::rc::Rc;
-use std::time::SystemTime;
 
 use proc_macro2::Span;
 use quote::ToTokens;
@@ -16,15 +14,21 @@ use syn::Type;
 use syn::visit::{self, Visit};
 
 use crate::names::{self, Kind};
-use crate::syntax;
+use crate::sources::Source;
+use crate::{keepers, syntax};
+
+/// A file without any of these declares nothing that matters.
+pub const SIGNS: [&str; 6] = ["adjoint", "Differentiable", "Clone for", " for Vec<", "trait ", "macro_rules! vec"];
 
 /// What the function's own file and the files under the package's `src` declare.
 #[derive(Default)]
-pub struct Declarations(Vec<Rc<File>>);
+pub struct Declarations {
+    sources: Vec<Rc<Source>>,
+    keepers: OnceCell<HashSet<String>>,
+}
 
-/// Types are kept as text, since tokens do not outlive the macro call that made them.
 #[derive(Default)]
-struct File {
+pub struct File {
     /// For each struct and enum, whether it derives `Differentiable`.
     types: HashMap<String, Vec<bool>>,
     fields: HashMap<String, Vec<String>>,
@@ -33,25 +37,24 @@ struct File {
     /// For each field of the structs that derive `Differentiable`, whether it has no derivative.
     constants: HashMap<String, Vec<bool>>,
     adjoint_methods: Vec<String>,
+    /// The methods of each trait.
+    traits: HashMap<String, Vec<String>>,
+    /// The traits that are implemented for lists, options, references, or all types.
+    extensions: Vec<String>,
+    /// The types whose `Clone` is written by hand.
+    own_clones: Vec<String>,
+    macros: Vec<String>,
     /// The type of the `impl` block that is being read.
     owner: String,
 }
 
-thread_local! {
-    static FILES: RefCell<HashMap<(PathBuf, SystemTime), Rc<File>>> = RefCell::default();
-}
-
 impl Declarations {
-    /// The spans lie in different files where a `macro_rules!` has written the function.
-    pub fn around(spans: [Span; 2]) -> Self {
-        if !proc_macro::is_available() {
-            return Self::default();
-        }
-        let mut paths: Vec<_> = spans.into_iter().filter_map(|span| span.unwrap().local_file()).collect();
-        if let Some(package) = std::env::var_os("CARGO_MANIFEST_DIR") {
-            list_sources(&Path::new(&package).join("src"), &mut paths);
-        }
-        Self(paths.into_iter().filter_map(File::read).collect())
+    pub fn around(spans: &[Span]) -> Self {
+        Self { sources: Source::around(spans), keepers: OnceCell::new() }
+    }
+
+    fn files(&self) -> impl Iterator<Item = &File> {
+        self.sources.iter().map(|source| source.declarations())
     }
 
     /// Whether every differentiable struct with a field of this name has no derivative for it.
@@ -68,7 +71,7 @@ impl Declarations {
     }
 
     pub fn kind_of_name(&self, name: &str) -> Kind {
-        let is_own = name == "Self" || self.0.iter().any(|file| file.types.contains_key(name));
+        let is_own = name == "Self" || self.files().any(|file| file.types.contains_key(name));
         if is_own && !names::is_known_type(name) { Kind::Own } else { Kind::of_name(name) }
     }
 
@@ -85,7 +88,27 @@ impl Declarations {
     }
 
     pub fn is_adjoint_method(&self, name: &str) -> bool {
-        self.0.iter().any(|file| file.adjoint_methods.iter().any(|method| method == name))
+        self.files().any(|file| file.adjoint_methods.iter().any(|method| method == name))
+    }
+
+    /// Whether a function of this name could keep a number that it is shown.
+    pub fn is_keeper(&self, name: &str) -> bool {
+        self.keepers.get_or_init(|| keepers::find(&self.sources)).contains(name)
+    }
+
+    /// Whether a trait gives a method of this name to standard types, where it could hide one of theirs.
+    pub fn is_extension(&self, method: &str) -> bool {
+        let mut extensions = self.files().flat_map(|file| &file.extensions);
+        extensions.any(|extension| self.entries(extension, |file| &file.traits).any(|name| name == method))
+    }
+
+    pub fn has_own_clone(&self, name: &str) -> bool {
+        let is_unique = unanimous(self.entries(name, |file| &file.types).copied()).is_some();
+        is_unique && self.files().any(|file| file.own_clones.iter().any(|owner| owner == name))
+    }
+
+    pub fn has_macro(&self, name: &str) -> bool {
+        self.files().any(|file| file.macros.iter().any(|known| known == name))
     }
 
     fn entries<'d, T: 'd>(
@@ -93,7 +116,7 @@ impl Declarations {
         name: &str,
         table: fn(&File) -> &HashMap<String, Vec<T>>,
     ) -> impl Iterator<Item = &'d T> {
-        self.0.iter().filter_map(move |file| table(file).get(name)).flatten()
+        self.files().filter_map(move |file| table(file).get(name)).flatten()
     }
 
     /// The kind of all these types. Those that would turn a check off are not guessed.
@@ -110,30 +133,6 @@ fn unanimous<T: PartialEq>(mut votes: impl Iterator<Item = T>) -> Option<T> {
 
 fn mentions(attributes: &[syn::Attribute], name: &str) -> bool {
     syntax::any_token(&quote::quote!(#(#attributes)*), &|token, _| token.to_string() == name)
-}
-
-fn list_sources(directory: &Path, paths: &mut Vec<PathBuf>) {
-    for entry in std::fs::read_dir(directory).into_iter().flatten().flatten() {
-        if entry.file_type().is_ok_and(|kind| kind.is_dir()) {
-            list_sources(&entry.path(), paths);
-        } else if entry.path().extension().is_some_and(|extension| extension == "rs") {
-            paths.push(entry.path());
-        }
-    }
-}
-
-impl File {
-    fn read(path: PathBuf) -> Option<Rc<Self>> {
-        let modified = path.metadata().ok()?.modified().ok()?;
-        let parse = |(path, _): &(PathBuf, _)| {
-            let (mut file, source) = (Self::default(), std::fs::read_to_string(path).unwrap_or_default());
-            if source.contains("adjoint") || source.contains("Differentiable") {
-                syn::parse_file(&source).iter().for_each(|syntax| file.visit_file(syntax));
-            }
-            Rc::new(file)
-        };
-        Some(FILES.with_borrow_mut(|files| files.entry((path, modified)).or_insert_with_key(parse).clone()))
-    }
 }
 
 impl Visit<'_> for File {
@@ -154,9 +153,29 @@ impl Visit<'_> for File {
 
     fn visit_item_impl(&mut self, item: &syn::ItemImpl) {
         let owner = if let Type::Path(ty) = &*item.self_ty { syntax::path_ending(&ty.path).1 } else { "_".into() };
+        if let Some((implemented, _)) = &item.trait_ {
+            let implemented = syntax::path_ending(implemented).1;
+            let is_standard = matches!(owner.as_str(), "_" | "Vec" | "Option" | "Result" | "Box" | "bool")
+                || item.generics.type_params().any(|parameter| parameter.ident == owner);
+            self.own_clones.extend((implemented == "Clone").then(|| owner.clone()));
+            self.extensions.extend(is_standard.then_some(implemented));
+        }
         let outer = std::mem::replace(&mut self.owner, owner);
         visit::visit_item_impl(self, item);
         self.owner = outer;
+    }
+
+    fn visit_item_trait(&mut self, item: &syn::ItemTrait) {
+        let methods = item.items.iter().filter_map(|item| match item {
+            syn::TraitItem::Fn(method) => Some(method.sig.ident.to_string()),
+            _ => None,
+        });
+        self.traits.entry(item.ident.to_string()).or_default().extend(methods);
+        visit::visit_item_trait(self, item);
+    }
+
+    fn visit_item_macro(&mut self, item: &syn::ItemMacro) {
+        self.macros.extend(item.ident.as_ref().map(ToString::to_string));
     }
 
     fn visit_impl_item_fn(&mut self, method: &syn::ImplItemFn) {

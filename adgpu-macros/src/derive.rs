@@ -4,6 +4,7 @@ use proc_macro2::TokenStream;
 use quote::{quote, quote_spanned};
 use syn::spanned::Spanned;
 
+use crate::declarations::Declarations;
 use crate::emit::{field_number, runtime};
 use crate::syntax;
 
@@ -18,6 +19,8 @@ pub fn expand(item: &syn::DeriveInput) -> syn::Result<TokenStream> {
 
     let (constant, varying): (Vec<_>, Vec<_>) =
         data.fields.iter().zip(data.fields.members()).partition(|(field, _)| syntax::is_marked_constant(field));
+
+    check_declarations(&item.ident, varying.iter().map(|(field, _)| &field.ty))?;
 
     let mut generics = item.generics.clone();
     for name in item.generics.type_params().map(|parameter| &parameter.ident) {
@@ -110,5 +113,25 @@ pub fn expand(item: &syn::DeriveInput) -> syn::Result<TokenStream> {
                 }
             }
         };
+    })
+}
+
+/// Refuses what the package's source shows to be wrong with the struct `name`, whose `varying` fields have these types.
+fn check_declarations<'t>(name: &syn::Ident, varying: impl Iterator<Item = &'t syn::Type>) -> syn::Result<()> {
+    let declarations = Declarations::around(&[name.span()]);
+    if declarations.has_own_clone(&name.to_string()) {
+        let problem = format!(
+            "a clone gets the derivative of its original, but adgpu cannot tell what `impl Clone for {name}` copies\n\
+             help: derive `Clone`, and make any other copy in a method marked `#[adjoint]`"
+        );
+        return Err(syn::Error::new(name.span(), problem));
+    }
+    let mut names = varying.filter_map(|ty| if let syn::Type::Path(ty) = ty { ty.path.get_ident() } else { None });
+    names.find(|name| declarations.lacks_derive(&name.to_string())).map_or(Ok(()), |name| {
+        let problem = format!(
+            "`{name}` is not differentiable\n\
+             help: put `#[constant]` on this field, or `#[derive(Differentiable)]` on `{name}`"
+        );
+        Err(syn::Error::new(name.span(), problem))
     })
 }

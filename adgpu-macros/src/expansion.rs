@@ -279,12 +279,48 @@ impl Expander {
 
     fn function(&self, call: &syn::ExprCall) -> Option<TokenStream> {
         let Expr::Path(syn::ExprPath { path, qself: None, .. }) = &*call.func else { return None };
-        let (span, [a, ..]) = (self.span, &self.names);
+        let Self { span, names: [a, b, c, d], some, none } = self;
+        let span = *span;
         let ((owner, name), arguments) = (syntax::path_ending(path), call.args.iter().collect::<Vec<_>>());
         Some(match (owner.as_str(), name.as_str(), arguments.as_slice()) {
             ("iter", "once", [item]) => quote_spanned!(span=> [#item].into_iter()),
             ("iter", "zip", [first, second]) => quote_spanned!(span=> (#first).into_iter().zip(#second)),
             ("iter", "repeat", [item]) => quote_spanned!(span=> { let #a = #item; (0_u64..).map(|_| #a.clone()) }),
+            ("iter", "repeat_with", [item]) => {
+                let item = self.apply(item, []);
+                quote_spanned!(span=> (0_u64..).map(|_| #item))
+            }
+            ("iter", "from_fn", [item]) => {
+                let item = self.apply(item, []);
+                quote_spanned!(span=> (0_u64..).map_while(|_| #item))
+            }
+            ("iter", "successors", [first, step]) => {
+                let next = self.apply(step, [&quote_spanned!(span=> &#b)]);
+                quote_spanned! {span=> {
+                    let mut #a = #first;
+                    (0_u64..).map_while(|_| match ::core::mem::take(&mut #a) {
+                        #some(#b) => { #a = #next; #some(#b) }
+                        #none => #none,
+                    })
+                }}
+            }
+            ("SparseMatrix", "from_triplets", [rows, cols, triplets]) => {
+                let result = quote_spanned!(span=> ::core::result::Result);
+                quote_spanned! {span=> {
+                    let #a = __adgpu::stop_gradient((#rows, #cols));
+                    let (mut #b, mut #c) = (::std::vec::Vec::new(), ::std::vec::Vec::new());
+                    for (__i, __j, #d) in #triplets {
+                        #b.push(__adgpu::stop_gradient((__i, __j, #d)));
+                        #c.push(#d);
+                    }
+                    match __adgpu::assembly(#path, #a, #b) {
+                        #result::Ok((#a, #b, #d)) => {
+                            #result::Ok(#a.with_values(&#d.scatter_add(&#b, &#c.into_iter().collect())))
+                        }
+                        #result::Err(#d) => #result::Err(#d),
+                    }
+                }}
+            }
             ("Vec" | "Vector", "from_iter", [items]) => {
                 let segments = path.segments.iter().take(path.segments.len() - 1);
                 let is_bare = owner == "Vec" && path.segments.iter().all(|segment| segment.arguments.is_none());

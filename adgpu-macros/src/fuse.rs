@@ -11,7 +11,7 @@ use crate::names::Kind;
 /// The most operands that the runtime takes in one formula.
 pub const MAX_OPERANDS: usize = 16;
 /// Beyond this a formula runs out of registers, and costs more to compile than it saves.
-const MAX_NODES: usize = 64;
+pub const MAX_NODES: usize = 64;
 
 pub fn fuse(function: &mut Function) {
     fuse_body(&mut function.body, &function.variables);

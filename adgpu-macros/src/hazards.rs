@@ -5,9 +5,10 @@
 
 use std::collections::BTreeSet;
 
-use proc_macro2::Span;
+use proc_macro2::{Ident, Span};
 
 use crate::activity::{Activity, Edge, Flow, Time};
+use crate::declarations::Declarations;
 use crate::ir::{Function, Var};
 use crate::refusal::Refusal;
 use crate::survey::{CallNote, Survey};
@@ -17,6 +18,21 @@ pub struct Loan {
     pub holder: Var,
     pub lenders: Vec<Var>,
     pub time: Time,
+}
+
+/// Code that stays as written, and may show the variables to the functions.
+pub struct Sighting {
+    pub time: Time,
+    pub seen: Vec<Var>,
+    pub callees: Vec<Ident>,
+}
+
+/// A closure that is handed on, and what it may do with its arguments.
+pub struct ClosureNote {
+    pub holder: Var,
+    pub callees: Vec<Ident>,
+    pub keeps: bool,
+    pub span: Span,
 }
 
 /// An `unsafe` block, and the variables that it names.
@@ -80,7 +96,27 @@ impl Hazards<'_> {
         shared
     }
 
-    pub fn refusals(&self) -> impl Iterator<Item = (Refusal, Span)> {
+    /// A function or a closure that could keep a varied value which it is shown.
+    fn keeper(&self, declarations: &Declarations) -> Option<(Refusal, Span)> {
+        let (survey, activity) = (self.survey, self.activity);
+        let is_keeper = |name: &&Ident| declarations.is_keeper(&name.to_string());
+        let sees = |sighting: &&Sighting| sighting.seen.iter().any(|&var| activity.is_varied(var, sighting.time));
+        let mut shown = (self.observers().map(|call| &call.name))
+            .chain(survey.sightings.iter().filter(sees).flat_map(|sighting| &sighting.callees));
+        if let Some(name) = shown.find(is_keeper) {
+            return Some((Refusal::SharedStore(name.to_string()), name.span()));
+        }
+        let keeps = |closure: &&ClosureNote| closure.keeps || closure.callees.iter().any(|name| is_keeper(&name));
+        let is_given_with_varied = |closure: &&ClosureNote| {
+            let mut calls = survey.calls.iter().filter(|call| activity.is_live(call.time));
+            calls.any(|call| self.origins(&survey.graph.edges[call.time].from).contains(&closure.holder))
+        };
+        let closure = survey.closures.iter().filter(keeps).find(is_given_with_varied)?;
+        Some((Refusal::KeepingClosure, closure.span))
+    }
+
+    /// The first way round the flow graph that must be refused.
+    pub fn refusal(&self, declarations: &Declarations) -> Option<(Refusal, Span)> {
         let (graph, activity) = (&self.survey.graph, self.activity);
         let is_fetched_later = move |observer: &&CallNote| {
             let is_used = |call: &CallNote| activity.is_useful(call.result, call.time + 1);
@@ -96,10 +132,9 @@ impl Hazards<'_> {
                 note.names.iter().copied().filter(|&var| !activity.is_varied(var, note.time)).collect();
             self.origins(&passive).into_iter().any(|origin| activity.is_ever_varied(origin))
         };
-        let observed = self.observers().find(is_fetched_later).map(|call| (Refusal::Observed, call.span));
-        observed
-            .into_iter()
-            .chain(self.survey.unsafe_blocks.iter().find(may_point).map(|note| (Refusal::Pointer, note.span)))
+        let observed = || self.observers().find(is_fetched_later).map(|call| (Refusal::Observed, call.name.span()));
+        let pointer = || self.survey.unsafe_blocks.iter().find(may_point).map(|note| (Refusal::Pointer, note.span));
+        self.keeper(declarations).or_else(observed).or_else(pointer)
     }
 
     /// `vars`, and the variables that they may refer to.

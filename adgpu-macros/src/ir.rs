@@ -295,6 +295,15 @@ pub enum Callee {
 }
 
 impl Callee {
+    pub fn name(&self) -> &Ident {
+        match self {
+            Self::Function(path) | Self::Associated(path) => {
+                &path.path.segments.last().expect("a path has a segment").ident
+            }
+            Self::Method(name, _) => name,
+        }
+    }
+
     /// The call as the user wrote it.
     pub fn plain_call<'c>(&self, mut arguments: impl Iterator<Item = &'c TokenStream>, span: Span) -> TokenStream {
         match self {

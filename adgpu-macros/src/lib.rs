@@ -17,6 +17,7 @@ mod formula;
 mod fuse;
 mod hazards;
 mod ir;
+mod keepers;
 mod linearise;
 mod lower;
 mod marks;
@@ -28,6 +29,7 @@ mod scan;
 mod signature;
 #[cfg(test)]
 mod snapshots;
+mod sources;
 mod survey;
 mod syntax;
 
@@ -83,7 +85,8 @@ fn misplaced(method: marks::Method, item: TokenStream) -> TokenStream {
 
 fn expand(options: proc_macro2::TokenStream, item: proc_macro2::TokenStream) -> proc_macro2::TokenStream {
     let Ok(mut function) = syn::parse2::<syn::ItemFn>(item.clone()) else {
-        let error = syn::Error::new(proc_macro2::Span::call_site(), "`#[adjoint]` goes on a function that has a body");
+        let problem = "`#[adjoint]` goes on a function that has a body; in an `impl` block, mark each method";
+        let error = syn::Error::new(proc_macro2::Span::call_site(), problem);
         return [error.into_compile_error(), item].into_iter().collect();
     };
     let (mut signature, bad_signature) = Signature::read(options, &mut function);
@@ -93,7 +96,7 @@ fn expand(options: proc_macro2::TokenStream, item: proc_macro2::TokenStream) -> 
         return [syn::Error::new(function.sig.ident.span(), problem).into_compile_error(), item].into_iter().collect();
     }
     let (body, bad_body) = Body::prepare(*function.block);
-    let declarations = Declarations::around([signature.syntax.ident.span(), body.block.brace_token.span.join()]);
+    let declarations = Declarations::around(&[signature.syntax.ident.span(), body.block.brace_token.span.join()]);
     let mistake = bad_signature.or(bad_body).or_else(|| signature.require_derives(&declarations).err());
     let differentiated = match (mistake, &signature.rule) {
         (Some(error), _) => Err(error),

@@ -343,6 +343,17 @@ pub fn only_reads(name: &str, arguments: usize) -> bool {
         || matches!(name, "chunks_exact" | "get" | "first" | "last" | "to_string" | "to_bits")
 }
 
+/// The methods of lists and options that the macro knows, and that borrow their receiver. Rust prefers a trait's
+/// method of the same name if that takes the receiver sooner, as one on `Vec` does over one of slices.
+pub fn can_be_hidden(name: &str) -> bool {
+    starts_iterator(name)
+        || is_transparent(name, 0)
+        || ["split_", "sort_", "rotate_", "first", "last", "extend"].iter().any(|stem| name.starts_with(stem))
+        || matches!(name, "get" | "get_unchecked" | "concat" | "swap" | "reverse" | "fill" | "copy_from_slice")
+        || matches!(name, "push" | "pop" | "insert" | "remove" | "clear" | "truncate" | "resize" | "retain")
+        || matches!(name, "take" | "replace" | "clone_from" | "clone_from_slice")
+}
+
 /// Methods of the standard collections that keep their arguments in their receiver, and nowhere else.
 pub fn stores_in_receiver(name: &str) -> bool {
     matches!(name, "insert" | "push_str" | "push_back" | "push_front" | "extend_from_slice")

@@ -18,6 +18,8 @@ pub enum Refusal {
     MutableBorrow,
     Reference,
     SharedStore(String),
+    KeepingClosure,
+    Extension(String),
     Observed,
     Pointer,
     Pattern,
@@ -78,6 +80,14 @@ impl fmt::Display for Refusal {
             Self::SharedStore(name) => (
                 format!("`{name}` may keep an active value in a cell or a global, where adgpu cannot follow it"),
                 "keep it in a local variable or a `&mut` parameter",
+            ),
+            Self::KeepingClosure => (
+                "this closure may keep its argument in a cell or a global, and its caller has active values".into(),
+                "let the callee return the value, or store it through a `&mut` parameter",
+            ),
+            Self::Extension(name) => (
+                format!("a trait of yours gives standard types a `{name}`, which may hide the one that adgpu knows"),
+                "rename the trait's method",
             ),
             Self::Observed => (
                 "this call sees an active value, and could hand it to a later call that the result depends on".into(),

@@ -42,6 +42,13 @@ pub struct Scan {
     pub has_effects: bool,
     /// Whether it may leave the function in a way that the macro cannot redirect.
     pub hidden_exit: bool,
+    /// The names that it may call.
+    pub callees: Vec<Ident>,
+    /// Whether it puts a value of its own, such as a closure's parameter, in a cell or a lock.
+    pub keeps: bool,
+    /// How often it has so far written through a shared reference, and read a name of its own.
+    shared_writes: usize,
+    own_reads: usize,
     bound: Vec<Ident>,
     /// What a read amounts to in the expression being visited.
     context: Option<Use>,
@@ -59,7 +66,9 @@ impl Scan {
     }
 
     fn note(&mut self, name: &Ident, how: Use) {
-        if !self.bound.iter().any(|bound| syntax::same_name(bound, name)) {
+        if self.bound.iter().any(|bound| syntax::same_name(bound, name)) {
+            self.own_reads += usize::from(how == Use::Read && self.context.is_none_or(|outer| outer == Use::Observed));
+        } else {
             let how = if how == Use::Read { self.context.unwrap_or(how) } else { how };
             self.uses.push((name.clone(), how));
         }
@@ -106,6 +115,7 @@ impl Scan {
         for argument in arguments {
             if let Some(name) = syntax::bare_name(argument) {
                 self.note(name, Use::Passed);
+                self.callees.push(name.clone());
             }
             self.visit_expr(argument);
         }
@@ -146,6 +156,7 @@ impl Scan {
 
 impl<'a> Visit<'a> for Scan {
     fn visit_expr(&mut self, expr: &'a Expr) {
+        let before = (self.shared_writes, self.own_reads);
         match expr {
             Expr::Path(_) => syntax::bare_name(expr).into_iter().for_each(|name| self.note(name, Use::Read)),
             Expr::Field(_) => {
@@ -186,6 +197,7 @@ impl<'a> Visit<'a> for Scan {
                 self.has_effects = true;
                 if let Expr::Path(function) = &*call.func {
                     self.note_coding(&syntax::path_ending(&function.path).1);
+                    self.callees.extend(function.path.segments.last().map(|last| last.ident.clone()));
                 }
                 self.visit_expr(&call.func);
                 self.arguments(&call.args);
@@ -194,7 +206,9 @@ impl<'a> Visit<'a> for Scan {
                 let name = call.method.to_string();
                 self.note_coding(&name);
                 self.escapes |= names::stores_through_shared(&name);
+                self.shared_writes += usize::from(names::stores_through_shared(&name));
                 if !names::only_reads(&name, call.args.len()) {
+                    self.callees.push(call.method.clone());
                     let before = self.uses.len();
                     self.note_root(&call.receiver, Use::Exposed);
                     self.note_part(&call.receiver, before);
@@ -234,6 +248,9 @@ impl<'a> Visit<'a> for Scan {
             }
             _ => visit::visit_expr(self, expr),
         }
+        let may_store = matches!(expr, Expr::MethodCall(_) | Expr::Assign(_))
+            || matches!(expr, Expr::Binary(binary) if syntax::compound_rule(binary.op).is_some());
+        self.keeps |= may_store && self.shared_writes > before.0 && self.own_reads > before.1;
     }
 
     fn visit_local(&mut self, local: &'a syn::Local) {

@@ -192,9 +192,9 @@ impl Signature {
     }
 
     fn choose(&mut self, wrt: Option<Vec<Ident>>) -> syn::Result<()> {
-        let first = self.parameters.iter().map(|parameter| &parameter.name).find(|&name| name != "self");
+        let first = self.parameters.iter().map(|parameter| &parameter.name).min_by_key(|&name| name == "self");
         let Some(names) = wrt.or_else(|| Some(vec![first?.clone()])) else {
-            let problem = "there is no parameter to differentiate by; a method can name itself, with `wrt(self)`";
+            let problem = "there is no parameter to differentiate by";
             return Err(syn::Error::new(self.syntax.ident.span(), problem));
         };
         let mut outcome = Ok(());

@@ -7,10 +7,11 @@
 use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 
-use proc_macro2::Span;
+use proc_macro2::Ident;
 
 use crate::activity::{Activity, Graph, Time};
-use crate::hazards::{Hazards, Loan, UnsafeNote};
+use crate::declarations::Declarations;
+use crate::hazards::{ClosureNote, Hazards, Loan, Sighting, UnsafeNote};
 use crate::ir::{Function, Place, Step, Var};
 use crate::names::Kind;
 use crate::signature::{Parameter, Role};
@@ -27,6 +28,8 @@ pub struct Survey {
     pub calls: Vec<CallNote>,
     pub guards: Vec<GuardNote>,
     pub loans: Vec<Loan>,
+    pub sightings: Vec<Sighting>,
+    pub closures: Vec<ClosureNote>,
     /// The variables of which a part is written.
     pub stores: Vec<(Time, Var)>,
     pub unsafe_blocks: Vec<UnsafeNote>,
@@ -54,7 +57,7 @@ pub struct CallNote {
     pub changed_in_part: Vec<Var>,
     /// Whether its result comes from a lock, a channel or global state.
     pub fetches: bool,
-    pub span: Span,
+    pub name: Ident,
 }
 
 /// An assumption about an expression that only its type can confirm, needed if one of `roots` is varied.
@@ -88,6 +91,8 @@ pub struct Findings {
     pub live: HashSet<Key>,
     /// Expressions whose own value is active.
     pub active: HashSet<Key>,
+    /// Expressions whose value is certain to be one of our arrays.
+    pub arrays: HashSet<Key>,
     /// Calls that are differentiated.
     pub calls: HashSet<Key>,
     pub guards: HashSet<(Key, Guard)>,
@@ -107,7 +112,12 @@ pub enum Check {
 impl Survey {
     /// Decides what is active. Gives each `&mut` parameter the role that its use calls for; if that makes one
     /// `Updated`, the function must be surveyed again.
-    pub fn conclude(&self, function: &Function, parameters: &mut [Parameter]) -> syn::Result<Findings> {
+    pub fn conclude(
+        &self,
+        function: &Function,
+        parameters: &mut [Parameter],
+        declarations: &Declarations,
+    ) -> syn::Result<Findings> {
         let with_role = |wanted: fn(Role) -> bool| -> Vec<Var> {
             function.inputs.iter().zip(&*parameters).filter(|(_, p)| wanted(p.role)).map(|(&var, _)| var).collect()
         };
@@ -128,11 +138,15 @@ impl Survey {
                 parameter.role = Role::Leaked;
             }
         }
-        let refusals = activity.obstacles().into_iter().cloned().chain(hazards.refusals());
-        let errors = refusals.map(|(refusal, span)| syn::Error::new(span, refusal)).reduce(|mut all, error| {
-            all.combine(error);
-            all
-        });
+        let mut refusals: Vec<_> = activity.obstacles().into_iter().cloned().collect();
+        if refusals.is_empty() {
+            refusals.extend(hazards.refusal(declarations));
+        }
+        let errors =
+            refusals.into_iter().map(|(refusal, span)| syn::Error::new(span, refusal)).reduce(|mut all, error| {
+                all.combine(error);
+                all
+            });
         errors.map_or_else(|| Ok(self.findings(&activity, function, &self.checks(&hazards, function))), Err)
     }
 
@@ -151,6 +165,19 @@ impl Survey {
             known.extend((!known.contains(&check)).then_some(check));
         }
         checks
+    }
+
+    /// The arrays that carry a derivative, and so are no other library's, and those that are computed from them.
+    fn certain_arrays(&self, activity: &Activity, function: &Function, calls: &HashSet<Time>) -> HashSet<Var> {
+        let is_array = |&var: &Var| function.variables[var].kind == Kind::Array;
+        let mut arrays: HashSet<_> =
+            (0..function.variables.len()).map(Var).filter(|var| is_array(var) && activity.is_tracked(*var)).collect();
+        for (time, edge) in self.graph.edges.iter().enumerate() {
+            if edge.obstacle.is_none() && !calls.contains(&time) && edge.from.iter().any(|var| arrays.contains(var)) {
+                arrays.extend(edge.to.iter().copied().filter(is_array));
+            }
+        }
+        arrays
     }
 
     fn findings(&self, activity: &Activity, function: &Function, checks: &HashMap<Var, Vec<Check>>) -> Findings {
@@ -177,7 +204,9 @@ impl Survey {
             let by_callee = !typed_here.contains(&var);
             findings.typed_by_callee.extend((by_callee && activity.is_tracked(var)).then_some(key));
         }
+        let arrays = self.certain_arrays(activity, function, &call_times);
         for node in &self.nodes {
+            findings.arrays.extend(matches!(node.roots[..], [root] if arrays.contains(&root)).then_some(node.key));
             let active = node.roots.iter().any(|&var| activity.is_active(var, node.times.end));
             findings.active.extend(active.then_some(node.key));
             findings.live.extend((active || live[node.times.clone()].contains(&true)).then_some(node.key));

@@ -16,6 +16,7 @@ mod calls;
 mod check;
 mod checkpoints;
 mod closures;
+mod construction;
 mod control_flow;
 mod cuda;
 mod fixed_points;

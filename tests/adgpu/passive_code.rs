@@ -83,3 +83,28 @@ cases! {
         tape1 * record3 * moved
     }
 }
+
+#[test]
+fn a_passive_expression_over_active_arrays_makes_no_temporary() -> adgpu::Result<()> {
+    #[adjoint]
+    fn cost(x: &Vector, y: &Vector, seen: &mut [f64; 3]) -> f64 {
+        seen[0] = (-(x - y) * 2.0).abs().max_element();
+        seen[1] = (x.slice(1..).max(0.5) / y[0]).powi(2).norm_squared();
+        seen[2] = (x.exp() - &y.ln()).mean();
+        x.sum()
+    }
+    let (x, y) = (Vector::from_fn(100_000, |i| (i as f64).sin()), Vector::filled(100_000, 3.0));
+    let (mut seen, mut expected) = ([0.0; 3], [0.0; 3]);
+    let stats = adgpu::stats::measure(|| cost(&x, &y, &mut seen)).1;
+    for (i, v) in x.iter().enumerate() {
+        expected[0] = f64::max(expected[0], 2.0 * (3.0 - v));
+        expected[1] += if i == 0 { 0.0 } else { (v.max(0.5) / 3.0).powi(4) };
+        expected[2] += (v.exp() - 3.0_f64.ln()) / 1e5;
+    }
+    assert!(seen.iter().zip(expected).all(|(seen, expected)| (seen / expected - 1.0).abs() < 1e-10), "{seen:?}");
+    assert!(stats.peak_bytes <= 800_000 + 4096, "only `y.ln()` is formed, but {stats}");
+
+    let error = cost_grad(&x, &Vector::zeros(2), &mut seen).unwrap_err().to_string();
+    assert!(error.contains("100000") && error.contains("passive_code.rs"), "{error}");
+    Ok(())
+}

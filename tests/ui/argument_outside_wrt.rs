@@ -11,3 +11,18 @@ fn cost(x: f64) -> f64 {
 }
 
 fn main() {}
+
+#[derive(Clone, Copy, Differentiable)]
+struct Length(f64);
+
+impl Length {
+    #[adjoint]
+    fn times(self, other: Self) -> f64 {
+        self.0 * other.0
+    }
+
+    #[adjoint]
+    fn squared(self) -> f64 {
+        self.times(self)
+    }
+}

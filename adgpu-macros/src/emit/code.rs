@@ -112,8 +112,11 @@ impl<'f> Code<'f> {
             let of_matrix = active.remove(0);
             active[0] |= of_matrix;
         }
-        let (formula, operands, span) =
-            (self.formulas.declare(region, &active), self.operands(&region.operands), region.span);
+        let ((formula, is_linear), operands, span) = (
+            self.formulas.declare(&region.formula, &region.names, &active),
+            self.operands(&region.operands),
+            region.span,
+        );
         let function = match (region.reduction, region.starts_with_product) {
             (None, _) => "map",
             (Some(_), false) => "reduce",
@@ -122,7 +125,9 @@ impl<'f> Code<'f> {
         let reduction = region.reduction.map(|reduction| format_ident!("{reduction:?}")).into_iter();
         let function = format_ident!("{}{function}", if recorded.is_some() { "linearise_" } else { "" }, span = span);
         let wanted = recorded.map(|sources| wanted(sources)).into_iter();
-        quote_spanned!(span=> __adgpu::#function(#(#wanted,)* #formula, #(__adgpu::Reduction::#reduction,)* (#(#operands,)*)))
+        // A linear map has no second derivative to prepare for.
+        let first_order = (is_linear && region.reduction.is_none()).then(|| quote!(.wanted()));
+        quote_spanned!(span=> __adgpu::#function(#(#wanted #first_order,)* #formula, #(__adgpu::Reduction::#reduction,)* (#(#operands,)*)))
     }
 
     fn operation(&mut self, operation: &Operation, recorded: Option<&Sources>) -> TokenStream {

@@ -1,10 +1,10 @@
 //! A region's formula as a type that the runtime compiles for scalars and for SIMD lanes.
 
-use proc_macro2::{Ident, Literal, TokenStream};
-use quote::{format_ident, quote};
+use proc_macro2::{Ident, Literal, Span, TokenStream};
+use quote::{format_ident, quote, quote_spanned};
 
 use crate::formula::{Formula, Id, Node, Op};
-use crate::ir::Region;
+use crate::names::Reduction;
 
 /// The formulas of one function. Equal ones share a type.
 #[derive(Default)]
@@ -14,23 +14,43 @@ pub struct Formulas {
 }
 
 impl Formulas {
-    /// The type of the region's formula, with slopes along the `active` operands.
-    pub fn declare(&mut self, region: &Region, active: &[bool]) -> Ident {
-        let (arguments, members) = implementation(region, active);
+    /// The type of the formula, with slopes along the `active` operands. Errors give it these `names`.
+    /// Also says whether all those slopes are constant.
+    pub fn declare(&mut self, formula: &Formula, names: &[String], active: &[bool]) -> (Ident, bool) {
+        let (counts, members) = implementation(formula.clone(), names, active);
+        let [n, s] = counts.map(Literal::usize_unsuffixed);
         let next = format_ident!("__Formula{}", self.known.len());
         let name = self.known.entry(members.to_string()).or_insert_with(|| {
             self.items.extend(quote! {
                 struct #next;
-                impl __adgpu::Formula<#arguments> for #next { #members }
+                impl __adgpu::Formula<#n, #s> for #next { #members }
             });
             next
         });
-        name.clone()
+        (name.clone(), counts[1] == 0)
     }
 }
 
-fn implementation(region: &Region, active: &[bool]) -> (TokenStream, TokenStream) {
-    let mut formula = region.formula.clone();
+/// A region without a derivative, as the statements of a block of its own.
+pub fn lone_region(
+    formula: &Formula,
+    names: &[String],
+    reduction: Option<Reduction>,
+    operands: &[TokenStream],
+    span: Span,
+) -> TokenStream {
+    let mut formulas = Formulas::default();
+    let ((name, _), items) = (formulas.declare(formula, names, &vec![false; operands.len()]), formulas.items);
+    match reduction.map(|reduction| format_ident!("{reduction:?}")) {
+        Some(reduction) => {
+            quote_spanned!(span=> #items __adgpu::reduce(#name, __adgpu::Reduction::#reduction, (#(#operands,)*)))
+        }
+        None => quote_spanned!(span=> #items __adgpu::map(#name, (#(#operands,)*))),
+    }
+}
+
+/// The numbers of operands and of computed slopes, and the members of the `impl`.
+fn implementation(mut formula: Formula, names: &[String], active: &[bool]) -> ([usize; 2], TokenStream) {
     let slopes = formula.differentiate(active);
     let mut computed: Vec<Id> = Vec::new();
     let slopes: Vec<_> = slopes.into_iter().map(|slope| describe(&formula, slope, &mut computed)).collect();
@@ -51,10 +71,7 @@ fn implementation(region: &Region, active: &[bool]) -> (TokenStream, TokenStream
     let (value, results) = (name(&formula, formula.root), computed.iter().map(|&id| name(&formula, id)));
     let (n, s) = (Literal::usize_unsuffixed(active.len()), Literal::usize_unsuffixed(computed.len()));
     let mut operations: Vec<&str> = Vec::new();
-    region
-        .names
-        .iter()
-        .for_each(|name| operations.extend(Some(name.as_str()).filter(|name| !operations.contains(name))));
+    names.iter().for_each(|name| operations.extend(Some(name.as_str()).filter(|name| !operations.contains(name))));
     let operations = operations.join(" or ");
     let members = quote! {
         const NAME: &'static str = #operations;
@@ -68,7 +85,7 @@ fn implementation(region: &Region, active: &[bool]) -> (TokenStream, TokenStream
             (#value, [#(#results),*])
         }
     };
-    (quote!(#n, #s), members)
+    ([active.len(), computed.len()], members)
 }
 
 /// The variant of `Slope` for a node, which joins `computed` unless it is constant.

@@ -14,6 +14,7 @@ use crate::linearise::Linearised;
 use crate::lower::Lowered;
 use crate::signature::{Parameter, Role, Signature};
 use code::Code;
+pub use formula::lone_region;
 pub use sweeps::field_number;
 
 /// The module of the runtime that generated code calls. Inside a generated function it is `__adgpu`.

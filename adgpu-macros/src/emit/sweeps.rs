@@ -324,7 +324,7 @@ impl<'p> Program<'p> {
     ) -> TokenStream {
         let (record, [moved, lent]) = (record(id), ["moved", "lent"].map(local));
         let roots: Vec<_> = arguments.iter().filter_map(|argument| Some(argument.place.as_ref()?.root)).collect();
-        let (mut slots, mut checks, mut give_back) = (Vec::new(), Vec::new(), Vec::new());
+        let [mut slots, mut fills, mut checks, mut give_back] = [const { Vec::new() }; 4];
         for (k, Argument { place, mutable, span, .. }) in arguments.iter().enumerate() {
             let is_repeated = |place: &Place| roots.iter().filter(|&&root| root == place.root).count() > 1;
             let how = match sweep {
@@ -333,8 +333,15 @@ impl<'p> Program<'p> {
                 Sweep::Tangent if place.as_ref().is_some_and(is_repeated) => "read",
                 Sweep::Tangent => "take",
             };
-            let (delta, k) = (self.fetch(how, place.as_ref(), *span), syn::Index::from(k));
-            slots.push(quote_spanned!(*span=> __adgpu::Slot(#delta)));
+            let k = syn::Index::from(k);
+            slots.push(quote_spanned!(*span=> __adgpu::Slot::zero()));
+            fills.extend(place.as_ref().map(|place| {
+                let (how, lens) = (Ident::new(how, *span), self.lens(place, *span));
+                match self.may_differ(place) {
+                    true => quote_spanned!(*span=> __adgpu::fill(&mut #lent.#k, __adgpu::#how(#lens));),
+                    false => quote_spanned!(*span=> __adgpu::write(&mut #lent.#k.0, __adgpu::#how(#lens));),
+                }
+            }));
             checks.extend(
                 (!mutable).then(|| quote_spanned!(*span=> __adgpu::unchanged(::core::convert::identity(&#lent.#k));)),
             );
@@ -363,7 +370,8 @@ impl<'p> Program<'p> {
                 ),
             };
         let before = before.into_iter();
-        quote!(#(let #moved = #before;)* let mut #lent = (#(#slots,)*); #run #(#checks)* #(#give_back)* #after)
+        let lend = quote_spanned!(span=> let mut #lent = (#(#slots,)*); __adgpu::takes(#record, &#lent); #(#fills)*);
+        quote!(#(let #moved = #before;)* #lend #run #(#checks)* #(#give_back)* #after)
     }
 
     /// The derivative at `place`, by the runtime's function `how`, in the type that its user takes.

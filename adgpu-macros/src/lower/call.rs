@@ -190,9 +190,10 @@ impl<'a> Lowering<'a> {
         }
         let result = self.temporary(Kind::Unknown, wish == Wish::Value || self.is_surveying(), span);
         let (time, fetches) = (self.survey.graph.now(), may_fetch(&callee, &values));
+        let name = callee.name().clone();
         let lenders = values.iter().filter(|value| value.writable).flat_map(Value::roots).collect();
         self.survey.loans.push(Loan { holder: result, lenders, time });
-        self.survey.calls.push(CallNote { key, time, result, sealed, changed_in_part, fetches, span });
+        self.survey.calls.push(CallNote { key, time, result, sealed, changed_in_part, fetches, name });
         self.push(Statement::Call(Call { result, callee, arguments, span }));
 
         // If such a struct matters, the callee must show by its type that it stores nothing active in the constant.

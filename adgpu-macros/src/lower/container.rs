@@ -127,7 +127,8 @@ impl<'a> Lowering<'a> {
         }
         let values = self.in_order(&call.args, Self::argument);
         let (function, codes) = (&call.func, values.iter().map(|value| &value.code));
-        let code = quote_spanned!(span=> #function(#(#codes),*));
+        let standard = syn::Ident::new(name, span);
+        let code = quote_spanned!(span=> __adgpu::same(#function, ::core::mem::#standard)(#(#codes),*));
         let referent = |value: &Value| Value { writable: value.borrow == Borrow::Mutable, ..value.clone() };
         let target = referent(&values[0]);
         if name == "swap" {

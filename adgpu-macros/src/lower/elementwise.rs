@@ -96,7 +96,15 @@ impl<'a> Lowering<'a> {
             }
             _ => {}
         }
-        let value = self.value(expr);
+        let mut value = self.value(expr);
+        if matches!(syntax::bare(expr), Expr::MethodCall(call) if call.method == "collect" && call.turbofish.is_none())
+        {
+            let code = &value.code;
+            match value.root.filter(|_| value.is_active()) {
+                Some(_) => self.run(quote_spanned!(value.span=> let #code = __adgpu::vector(#code);)),
+                None => value.code = quote_spanned!(value.span=> __adgpu::vector(#code)),
+            }
+        }
         let whole = match syntax::bare_name(expr).and_then(|name| self.binding(name)) {
             Some(Binding::Variable(local)) if value.is_active() => Some(local.var),
             _ => None,

@@ -56,6 +56,11 @@ impl<'a> Lowering<'a> {
     fn live_expression(&mut self, expr: &'a Expr, wish: Wish) -> Value {
         let span = syntax::span_of(expr);
         self.refuse_conditions(syntax::attributes(expr));
+        if let Expr::MethodCall(call) = expr
+            && self.may_be_hidden(call)
+        {
+            return self.opaque_call(expr, wish, Refusal::Extension(call.method.to_string()), call.method.span());
+        }
         if let Some(expansion) = (!self.is_iterator(expr)).then(|| self.expansion(expr)).flatten() {
             let value = self.expression(expansion, wish);
             let kind = if value.kind == Kind::Unknown { self.kind_of(expr) } else { value.kind };

@@ -185,6 +185,7 @@ impl<'a> Lowering<'a> {
         let (method, span) = (&call.method, call.method.span());
         let (name, argument) = (method.to_string(), call.args.first());
         Some(match (name.as_str(), call.args.len()) {
+            _ if self.may_be_hidden(call) => return None,
             ("into_iter" | "peekable" | "fuse", 0) if self.is_iterator(&call.receiver) => self.chain(&call.receiver),
             ("into_iter", 0) => {
                 let source = self.argument(&call.receiver);

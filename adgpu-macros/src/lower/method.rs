@@ -95,6 +95,7 @@ impl<'a> Lowering<'a> {
             }
             let values = self.values(operands);
             let roots: Vec<_> = values.iter().flat_map(Value::roots).collect();
+            self.note_sighting(roots.clone(), self.accesses(&Scan::of(expr)).callees);
             if !names::is_inherent_test(&name, values[0].kind) {
                 self.guard(expr, Guard::Discrete, roots.clone());
             }

@@ -15,6 +15,7 @@ mod mapped;
 mod marked;
 mod method;
 mod passive;
+mod passive_region;
 mod pattern;
 mod place;
 mod scope;
@@ -47,7 +48,7 @@ pub fn lower(signature: &mut Signature, body: &Body, declarations: &Declarations
         let before = updated(&signature.parameters);
         let mut lowering = Lowering::new(body, declarations, &stand_ins, None);
         let function = lowering.function(signature);
-        let findings = lowering.survey.conclude(&function, &mut signature.parameters);
+        let findings = lowering.survey.conclude(&function, &mut signature.parameters, declarations);
         if updated(&signature.parameters) == before {
             break findings?;
         }

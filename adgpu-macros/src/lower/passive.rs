@@ -10,7 +10,8 @@ use syn::visit_mut::{self, VisitMut};
 use super::Lowering;
 use super::scope::{Accesses, Binding};
 use super::value::Value;
-use crate::hazards::Loan;
+use crate::hazards::{ClosureNote, Loan, Sighting};
+use crate::ir::Var;
 use crate::names::Kind;
 use crate::refusal::Refusal;
 use crate::scan::Scan;
@@ -50,12 +51,22 @@ impl<'a> Lowering<'a> {
         accesses.constants.iter().for_each(|field| self.read_constant(field.clone(), all.clone()));
         // Only a closure can still act on the world outside after it has been made.
         let lenders = if refusal == Refusal::Closure { written.clone() } else { accesses.writes.clone() };
+        if refusal == Refusal::Closure {
+            let Accesses { callees, keeps, .. } = accesses.clone();
+            self.survey.closures.push(ClosureNote { holder: result, callees, keeps, span });
+        }
+        self.note_sighting([accesses.reads.as_slice(), &accesses.observes].concat(), accesses.callees.clone());
         self.survey.loans.push(Loan { holder: result, lenders, time: self.survey.graph.now() });
         self.edge(accesses.reads.clone(), all, Some((refusal.clone(), span)));
         if !written.is_empty() {
             self.edge(accesses.observes.clone(), written, Some((refusal, span)));
         }
         self.value_of(result, span)
+    }
+
+    /// Notes that `callees` may see the variables.
+    pub(super) fn note_sighting(&mut self, seen: Vec<Var>, callees: Vec<syn::Ident>) {
+        self.survey.sightings.push(Sighting { time: self.survey.graph.now(), seen, callees });
     }
 
     /// Notes that code with these uses is kept as written, so that it needs its names.
@@ -75,10 +86,8 @@ impl<'a> Lowering<'a> {
 
     /// The user's tokens, with the guards that the analysis asks for.
     pub(super) fn as_written(&self, expr: &Expr) -> TokenStream {
-        let mut keys = Keys(Vec::new());
-        keys.visit_expr(expr);
         let mut copy = expr.clone();
-        Rewriter { lowering: self, keys: keys.0.into_iter(), closure_depth: 0 }.visit_expr_mut(&mut copy);
+        Rewriter { lowering: self, originals: nodes(expr).into_iter(), closure_depth: 0 }.visit_expr_mut(&mut copy);
         copy.into_token_stream()
     }
 
@@ -99,35 +108,42 @@ impl<'a> Lowering<'a> {
 
     /// Whether any part of `expr`, or of what stands in for one, needs a guard.
     fn has_guards(&self, expr: &Expr) -> bool {
-        let mut keys = Keys(Vec::new());
-        keys.visit_expr(expr);
-        keys.0.into_iter().any(|key| {
+        nodes(expr).into_iter().map(Key::of).any(|key| {
             let stand_in = self.known_expansion(key).or(self.known_list(key));
             self.guarded(key, &TokenStream::new()).is_some() || stand_in.is_some_and(|inner| self.has_guards(inner))
         })
     }
 }
 
-/// The keys of an expression and all inside it, parents first.
-struct Keys(Vec<Key>);
-
-impl<'e> Visit<'e> for Keys {
-    fn visit_expr(&mut self, expr: &'e Expr) {
-        self.0.push(Key::of(expr));
-        visit::visit_expr(self, expr);
+/// An expression and all inside it, parents first.
+fn nodes(expr: &Expr) -> Vec<&Expr> {
+    struct Nodes<'e>(Vec<&'e Expr>);
+    impl<'e> Visit<'e> for Nodes<'e> {
+        fn visit_expr(&mut self, expr: &'e Expr) {
+            self.0.push(expr);
+            visit::visit_expr(self, expr);
+        }
     }
+    let mut nodes = Nodes(Vec::new());
+    nodes.visit_expr(expr);
+    nodes.0
 }
 
-/// Edits a copy of an expression, knowing each node by the key of its original.
+/// Edits a copy of an expression, knowing each node by its original.
 struct Rewriter<'l, 'a> {
     lowering: &'l Lowering<'a>,
-    keys: std::vec::IntoIter<Key>,
+    originals: std::vec::IntoIter<&'l Expr>,
     closure_depth: usize,
 }
 
 impl VisitMut for Rewriter<'_, '_> {
     fn visit_expr_mut(&mut self, expr: &mut Expr) {
-        let key = self.keys.next().expect("the copy has the nodes of the original");
+        let original = self.originals.next().expect("the copy has the nodes of the original");
+        let key = Key::of(original);
+        if let Some(region) = self.lowering.passive_region(original) {
+            self.originals.by_ref().take(nodes(original).len() - 1).for_each(drop);
+            *expr = Expr::Verbatim(region);
+        }
         let has_own_return = matches!(expr, Expr::Closure(_) | Expr::Async(_));
         self.closure_depth += usize::from(has_own_return);
         visit_mut::visit_expr_mut(self, expr);

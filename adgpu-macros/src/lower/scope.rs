@@ -63,6 +63,10 @@ pub struct Accesses {
     pub constants: Vec<Place>,
     pub writes: Vec<Var>,
     pub escapes: bool,
+    /// The functions that it may call.
+    pub callees: Vec<Ident>,
+    /// See [`Scan::keeps`].
+    pub keeps: bool,
 }
 
 impl Accesses {
@@ -72,6 +76,8 @@ impl Accesses {
         self.constants.extend_from_slice(&other.constants);
         self.writes.extend(&other.writes);
         self.escapes |= other.escapes;
+        self.callees.extend_from_slice(&other.callees);
+        self.keeps |= other.keeps;
     }
 }
 
@@ -141,7 +147,8 @@ impl<'a> Lowering<'a> {
 
     /// Resolves what a scan found.
     pub(super) fn accesses(&self, scan: &Scan) -> Accesses {
-        let mut found = Accesses { escapes: scan.escapes, ..Accesses::default() };
+        let mut found = Accesses { escapes: scan.escapes, keeps: scan.keeps, ..Accesses::default() };
+        found.callees.extend(scan.callees.iter().filter(|name| self.binding(name).is_none()).cloned());
         found.reads.extend(scan.decodes.then_some(self.encoded));
         for (position, (name, how)) in scan.uses.iter().enumerate() {
             match (self.named(name), self.binding(name)) {
@@ -161,6 +168,7 @@ impl<'a> Lowering<'a> {
                     found.observes.extend(&closure.accesses.reads);
                     found.writes.extend(&closure.accesses.writes);
                     found.escapes |= closure.accesses.escapes;
+                    found.callees.extend_from_slice(&closure.accesses.callees);
                 }
                 (None, Some(Binding::Closure(closure))) => found.include(&closure.accesses),
                 (None, Some(Binding::Chain(_, accesses) | Binding::Macro(accesses))) => found.include(accesses),

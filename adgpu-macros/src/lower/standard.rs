@@ -7,7 +7,7 @@ use syn::spanned::Spanned;
 
 use super::Lowering;
 use super::value::Borrow;
-use crate::names::Kind;
+use crate::names::{self, Kind};
 use crate::syntax::{self, Key};
 use crate::{expansion, prepare};
 
@@ -35,6 +35,14 @@ impl<'a> Lowering<'a> {
         Some(self.stand_ins.expansions.insert(Key::of(expr), Box::new(expansion)))
     }
 
+    /// Whether a trait of the user's could hide the standard method that the call is taken for.
+    pub(super) fn may_be_hidden(&self, call: &syn::ExprMethodCall) -> bool {
+        let name = call.method.to_string();
+        names::can_be_hidden(&name)
+            && self.declarations.is_extension(&name)
+            && !matches!(self.kind_of(&call.receiver), Kind::Own | Kind::Array | Kind::Iterator)
+    }
+
     /// A `&mut Option` is left alone: its expansions would borrow the reference.
     fn receiver_kind(&self, receiver: &Expr) -> Kind {
         let variable = syntax::bare_name(receiver).and_then(|name| self.named(name));
@@ -48,7 +56,8 @@ impl<'a> Lowering<'a> {
     pub(super) fn listed(&self, expr: &Expr) -> Option<&'a Expr> {
         let Expr::Macro(syn::ExprMacro { mac, .. }) = expr else { return None };
         self.known_list(Key::of(expr)).or_else(|| {
-            let tokens = (syntax::macro_name(mac) == "vec").then_some(&mac.tokens)?;
+            let tokens =
+                (syntax::macro_name(mac) == "vec" && !self.declarations.has_macro("vec")).then_some(&mac.tokens)?;
             let mut list = syn::parse2(quote_spanned!(mac.path.span()=> [#tokens])).ok()?;
             prepare::normalise(&mut list);
             Some(self.stand_ins.lists.insert(Key::of(expr), Box::new(list)))

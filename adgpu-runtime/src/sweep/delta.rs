@@ -180,6 +180,15 @@ flows! {
     [T: Real] ArrayDelta<T> => List<T>: list_of_array, array_of_list;
     [T: Real, const N: usize] Fixed<T, N> => ArrayDelta<T>:
         |fixed| array_of_list(list_of_fixed(fixed)), |array| fixed_of_list(list_of_array(array));
+    [T: Real, const R: usize, const C: usize] Fixed<Fixed<T, C>, R> => ArrayDelta<T>: array_of_rows, rows_of_array;
+}
+
+fn array_of_rows<T: Real, const R: usize, const C: usize>(rows: Fixed<Fixed<T, C>, R>) -> ArrayDelta<T> {
+    ArrayDelta::from_vector(rows.0.into_iter().flat_map(|row| row.0).collect())
+}
+
+fn rows_of_array<T: Real, const R: usize, const C: usize>(array: ArrayDelta<T>) -> Fixed<Fixed<T, C>, R> {
+    Fixed(std::array::from_fn(|i| Fixed(std::array::from_fn(|j| array.at(i * C + j)))))
 }
 
 fn list_of_fixed<D, const N: usize>(fixed: Fixed<D, N>) -> List<D> {

@@ -2,7 +2,7 @@
 
 use std::marker::PhantomData;
 
-use super::{Delta, Wanted};
+use super::{Delta, Flows, Wanted};
 
 /// The derivative of an `#[adjoint]` function. It owns what it reads, and may be applied any number of times.
 ///
@@ -31,6 +31,16 @@ impl<D: Delta, const CHANGED: bool> Slot<D, CHANGED> {
         Self(D::zero())
     }
 }
+
+/// Puts an argument's delta in its slot, whose type may differ.
+#[inline(always)]
+pub fn fill<From: Flows<To>, To, const CHANGED: bool>(slot: &mut Slot<To, CHANGED>, delta: From) {
+    slot.0 = delta.forth();
+}
+
+/// Does nothing, but gives the slots their types before they are filled. A mismatch is then one of [`Flows`].
+#[inline(always)]
+pub fn takes<D: Derivative>(_: &D, _: &D::Inputs) {}
 
 /// The slot of a parameter that receives no active values.
 #[diagnostic::on_unimplemented(

@@ -73,6 +73,12 @@ pub fn discrete<T: Discrete>(value: T) -> T {
     value
 }
 
+/// Returns the first of two functions. Every function has a type of its own, so they are the same.
+#[inline(always)]
+pub fn same<F>(named: F, _standard: F) -> F {
+    named
+}
+
 /// Does nothing.
 #[inline(always)]
 pub fn standard<T: Standard + ?Sized>(_: &T) {}

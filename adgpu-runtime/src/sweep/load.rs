@@ -50,6 +50,12 @@ pub fn load<L: Load>(operand: L) -> L::Owned {
     operand.take()
 }
 
+/// Returns its argument. That is the result of a `collect` which is used as an operand.
+#[inline(always)]
+pub fn vector<T>(collected: Vector<T>) -> Vector<T> {
+    collected
+}
+
 #[diagnostic::do_not_recommend]
 impl<T: Real> Load for T
 where

@@ -1,6 +1,7 @@
 //! What generated code calls. Nothing here is public interface.
 
 mod access;
+mod assembly;
 mod checkpoint;
 mod context;
 mod custom;
@@ -22,17 +23,18 @@ mod trips;
 
 pub use access::{Fields, Lens, Witness, add, at, clear, field, lend, read, run, take, write, zero};
 pub use adgpu_kernels::{Formula, Number, Slope, Stack};
+pub use assembly::assembly;
 pub use checkpoint::Checkpoints;
 pub use custom::{Custom, Rule};
 pub use delta::{Constant, Fixed, Flows, Leaked, List, Tuple, Varying, back, forth};
-pub use derivative::{Boxed, Derivative, Slot, Sweeps, unchanged};
+pub use derivative::{Boxed, Derivative, Slot, Sweeps, fill, takes, unchanged};
 pub use differentiable::{Differentiable, Scalar, owned, seed};
 pub use entries::{Entries, EntryReader, Outline};
 pub use failure::catch;
 pub use fixed_point::FixedPoint;
-pub use guard::{AdjointMethod, Discrete, NotAdjoint, constant, discrete, standard, with_delta, without_cells};
+pub use guard::{AdjointMethod, Discrete, NotAdjoint, constant, discrete, same, standard, with_delta, without_cells};
 pub use linear::{Delta, Linear, Wanted};
-pub use load::{Whole, either, load, optional, position, present, start_of};
+pub use load::{Whole, either, load, optional, position, present, start_of, vector};
 pub use marked::{Attempt, Copied, Keep, Original, Watch, copy};
 pub use positions::Positions;
 pub use region::{linearise_map, linearise_reduce, linearise_reduce_product, map, reduce, reduce_product};

@@ -6,7 +6,9 @@
 use adgpu_kernels::{Formula, Kernel, Real, Slope};
 
 use super::load::{Float, Is};
-use super::second_order::regions::{Bendable, Count, Moving, bent_slopes, shaped};
+use super::second_order::regions::{Bendable, Count, Moving, shaped};
+use super::second_order::scalars::ScalarBend;
+use super::second_order::{Bend, bend_of};
 use super::{Delta, Linear, Wanted, Whole};
 use crate::array::{Matrix, SparseMatrix, Vector};
 use crate::ops::{self, ArrayDelta, MapRecord, OperandDelta, OperandDeltas};
@@ -72,15 +74,14 @@ pub trait Value: Operand {
         wanted: Wanted,
     );
 
-    /// Adds the bend of the region that has this result.
-    fn bend<F: Formula<N, S>, O: Operands<N, Real = Self::Real>, const N: usize, const S: usize>(
-        &self,
+    /// The bend of the region that has this result and this record.
+    fn bend<F: Formula<N, S>, O: Operands<N, Real = Self::Real>, R, const N: usize, const S: usize>(
+        self,
+        record: &R,
         operands: O,
-        direction: O::Deltas,
-        weight: Self::Delta,
-        inputs: &mut O::Deltas,
-        wanted: Wanted,
-    ) where
+    ) -> impl Bend<R> + use<Self, F, O, R, N, S>
+    where
+        R: Linear<Inputs = O::Deltas, Output = Self::Delta>,
         Count<N>: Bendable<N>;
 }
 
@@ -185,22 +186,16 @@ where
     }
 
     #[inline(always)]
-    fn bend<F: Formula<N, S>, O: Operands<N, Real = T>, const N: usize, const S: usize>(
-        &self,
+    fn bend<F: Formula<N, S>, O: Operands<N, Real = T>, R, const N: usize, const S: usize>(
+        self,
+        _: &R,
         operands: O,
-        mut direction: O::Deltas,
-        weight: T,
-        inputs: &mut O::Deltas,
-        _: Wanted,
-    ) {
-        let mut tangents = [T::ZERO; N];
-        O::each_scalar(&mut direction, |k, tangent| tangents[k] = *tangent);
-        let bends = bent_slopes::<F, T, N, S>(operands.scalars(), tangents, weight);
-        O::each_scalar(inputs, |k, input| {
-            if let Slope::Computed(j) = F::SLOPES[k] {
-                *input += bends[j];
-            }
-        });
+    ) -> impl Bend<R> + use<T, F, O, R, N, S>
+    where
+        R: Linear<Inputs = O::Deltas, Output = T>,
+        Count<N>: Bendable<N>,
+    {
+        ScalarBend::<T, F, O, N, S>::at(operands.scalars())
     }
 }
 
@@ -277,21 +272,23 @@ macro_rules! array_operands {
                 O::with_erased(inputs, |inputs| record.adjoint(output, inputs, wanted));
             }
 
-            fn bend<F: Formula<N, S>, O: Operands<N, Real = T>, const N: usize, const S: usize>(
-                &self,
+            fn bend<F: Formula<N, S>, O: Operands<N, Real = T>, R, const N: usize, const S: usize>(
+                self,
+                record: &R,
                 operands: O,
-                direction: O::Deltas,
-                weight: ArrayDelta<T>,
-                inputs: &mut O::Deltas,
-                wanted: Wanted,
-            ) where
+            ) -> impl Bend<R> + use<T, F, O, R, N, S>
+            where
+                R: Linear<Inputs = O::Deltas, Output = ArrayDelta<T>>,
                 Count<N>: Bendable<N>,
             {
-                if S > 0 && !weight.is_zero() {
-                    let weight = shaped(&self.clone().erase(), OperandDelta::Array(weight));
-                    let moving = Moving::of::<F, N, S, O, N>(operands, direction, wanted);
-                    O::with_erased(inputs, |inputs| moving.bend_map(weight, inputs));
-                }
+                bend_of(record, move |_, motion, inputs, wanted| {
+                    if !motion.weight.is_zero() {
+                        let weight = shaped(&self.clone().erase(), OperandDelta::Array(motion.weight.clone()));
+                        let moving = Moving::of::<F, N, S, O, N>(operands.clone(), motion.direction.clone(), wanted);
+                        O::with_erased(inputs, |inputs| moving.bend_map(weight, inputs));
+                    }
+                    Delta::zero()
+                })
             }
         }
     )*};

@@ -65,17 +65,14 @@ pub fn linearise_map<W: Order, F: Formula<N, S>, O: Operands<N>, const N: usize,
 where
     Count<N>: Bendable<N>,
 {
-    let kept = W::IS_SECOND.then(|| operands.clone());
-    let (value, record) = O::Value::linearise::<F, N, S>(order.wanted(), operands);
+    if const { !W::IS_SECOND } {
+        let (value, record) = O::Value::linearise::<F, N, S>(order.wanted(), operands);
+        return (value, W::curved(Mapped::<F, O, N, S>(record, PhantomData), None));
+    }
+    let (value, record) = O::Value::linearise::<F, N, S>(order.wanted(), operands.clone());
     let record = Mapped::<F, O, N, S>(record, PhantomData);
-    let bend = kept.map(|operands| {
-        let value = value.clone();
-        bend_of(&record, move |_, motion, inputs, wanted| {
-            value.bend::<F, O, N, S>(operands.clone(), motion.direction.clone(), motion.weight.clone(), inputs, wanted);
-            Delta::zero()
-        })
-    });
-    (value, W::curved(record, bend))
+    let bend = value.clone().bend::<F, O, _, N, S>(&record, operands);
+    (value, W::curved(record, Some(bend)))
 }
 
 /// The reduction of the formula's values.

@@ -10,6 +10,7 @@
 mod dual;
 pub mod operations;
 pub(super) mod regions;
+pub(super) mod scalars;
 
 use std::cell::RefCell;
 
@@ -87,12 +88,24 @@ impl Order for Second {
 
     #[inline(always)]
     fn curved<R: Linear<Inputs: Clone, Output: Delta>, B: Bend<R>>(record: R, bend: Option<B>) -> Remembering<R, B> {
-        Remembering { record, bend: bend.expect("the second order gives one"), motion: RefCell::new(None) }
+        Remembering { record, bend: bend.expect("the second order gives one") }
     }
 }
 
+/// The second derivative of the operation whose record is `R`.
+pub trait Bend<R: Linear>: 'static {
+    /// Remembers `ẋ` and `J ẋ`.
+    fn note_direction(&self, direction: R::Inputs, tangent: &R::Output);
+
+    /// Remembers `ȳ`.
+    fn note_weight(&self, weight: &R::Output);
+
+    /// Adds the bend to the wanted inputs. A part of the form `Jᵀw` is returned as `w` instead.
+    fn add_to(&self, record: &R, inputs: &mut R::Inputs, wanted: Wanted) -> R::Output;
+}
+
 /// What the first two sweeps brought to an operation.
-pub struct Motion<R: Linear> {
+pub(super) struct Motion<R: Linear> {
     /// `ẋ`.
     pub(super) direction: R::Inputs,
     /// `J ẋ`.
@@ -101,22 +114,43 @@ pub struct Motion<R: Linear> {
     pub(super) weight: R::Output,
 }
 
-/// Adds an operation's bend to the wanted inputs. A part of the form `Jᵀw` is returned as `w` instead.
-pub trait Bend<R: Linear>: Fn(&R, &Motion<R>, &mut R::Inputs, Wanted) -> R::Output + 'static {}
-
-impl<R: Linear, F: Fn(&R, &Motion<R>, &mut R::Inputs, Wanted) -> R::Output + 'static> Bend<R> for F {}
-
-/// Tells the compiler that a closure is the bend of this record.
+/// The bend of this record, from a closure for [`Bend::add_to`].
 #[inline(always)]
-pub(super) fn bend_of<R: Linear, F: Fn(&R, &Motion<R>, &mut R::Inputs, Wanted) -> R::Output>(_: &R, bend: F) -> F {
-    bend
+pub(super) fn bend_of<R: Linear, F>(_: &R, add: F) -> ClosureBend<R, F>
+where
+    F: Fn(&R, &Motion<R>, &mut R::Inputs, Wanted) -> R::Output,
+{
+    ClosureBend { add, motion: RefCell::new(None) }
+}
+
+pub(super) struct ClosureBend<R: Linear, F> {
+    add: F,
+    motion: RefCell<Option<Motion<R>>>,
+}
+
+impl<R: Linear<Output: Delta>, F> Bend<R> for ClosureBend<R, F>
+where
+    F: Fn(&R, &Motion<R>, &mut R::Inputs, Wanted) -> R::Output + 'static,
+{
+    fn note_direction(&self, direction: R::Inputs, tangent: &R::Output) {
+        *self.motion.borrow_mut() = Some(Motion { direction, tangent: tangent.clone(), weight: Delta::zero() });
+    }
+
+    fn note_weight(&self, weight: &R::Output) {
+        if let Some(motion) = &mut *self.motion.borrow_mut() {
+            motion.weight = weight.clone();
+        }
+    }
+
+    fn add_to(&self, record: &R, inputs: &mut R::Inputs, wanted: Wanted) -> R::Output {
+        self.motion.borrow().as_ref().map_or_else(Delta::zero, |motion| (self.add)(record, motion, inputs, wanted))
+    }
 }
 
 /// A record of the second order.
-pub struct Remembering<R: Linear, B> {
+pub struct Remembering<R, B> {
     record: R,
     bend: B,
-    motion: RefCell<Option<Motion<R>>>,
 }
 
 impl<R: Linear<Inputs: Clone, Output: Delta>, B: Bend<R>> Linear for Remembering<R, B> {
@@ -126,15 +160,15 @@ impl<R: Linear<Inputs: Clone, Output: Delta>, B: Bend<R>> Linear for Remembering
     #[inline(always)]
     fn tangent(&self, direction: R::Inputs) -> R::Output {
         let tangent = self.record.tangent(direction.clone());
-        *self.motion.borrow_mut() = Some(Motion { direction, tangent: tangent.clone(), weight: Delta::zero() });
+        self.bend.note_direction(direction, &tangent);
         tangent
     }
 
     #[inline(always)]
     fn adjoint(&self, mut output: R::Output, inputs: &mut R::Inputs, wanted: Wanted) {
-        match (wanted.0 & Wanted::PHASE, &mut *self.motion.borrow_mut()) {
-            (REMEMBERING, Some(motion)) => motion.weight = output.clone(),
-            (BENDING, Some(motion)) => output.add((self.bend)(&self.record, motion, inputs, wanted)),
+        match wanted.0 & Wanted::PHASE {
+            REMEMBERING => self.bend.note_weight(&output),
+            BENDING => output.add(self.bend.add_to(&self.record, inputs, wanted)),
             _ => {}
         }
         self.record.adjoint(output, inputs, wanted);

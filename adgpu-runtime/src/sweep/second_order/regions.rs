@@ -13,7 +13,7 @@ use crate::sweep::{Delta, Differentiable, Linear, Wanted};
 
 /// The tangents of a formula's slopes, times `weight`. By the Hessian's symmetry, these are its bend.
 #[inline(always)]
-pub(in crate::sweep) fn bent_slopes<F: Formula<N, S>, V: Number, const N: usize, const S: usize>(
+pub(super) fn bent_slopes<F: Formula<N, S>, V: Number, const N: usize, const S: usize>(
     operands: [V; N],
     direction: [V; N],
     weight: V,
