@@ -1,12 +1,14 @@
 //! Steady Navier–Stokes flow in a lid-driven cavity: recovers the viscosity and the lid's profile from velocities.
 //!
-//! model.rs has the physics and the two nested marked loops, and experiment.rs the measurements and the search.
+//! model.rs has the physics and the two nested marked loops, experiment.rs the measurements and the search,
+//! benchmark.rs the published flow, and picture.rs the plots.
 
 mod benchmark;
 #[path = "../common/mod.rs"]
 mod common;
 mod experiment;
 mod model;
+mod picture;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -15,8 +17,7 @@ use adgpu::prelude::*;
 use adgpu::stats;
 use benchmark::CentreLine;
 use clap::{Parser, value_parser};
-use common::plot::{self, Graph, Map, Panel};
-use common::{Progress, Result, check_gradient};
+use common::{Progress, Result, check_gradient, new_file, plot};
 use experiment::{Experiment, NOISE, VISCOSITY};
 use model::{Adjoint, Trips, stream_function};
 
@@ -31,7 +32,7 @@ struct Options {
     #[arg(long, default_value_t = 33, value_parser = value_parser!(u16).range(11..=129))]
     points: u16,
     /// The picture to write
-    #[arg(long, value_name = "FILE", default_value = "cavity_flow.png")]
+    #[arg(long, value_name = "FILE", default_value = "cavity_flow.png", value_parser = new_file)]
     output: PathBuf,
 }
 
@@ -60,7 +61,7 @@ fn run(options: &Options) -> Result<()> {
     println!("The lid's speed is off by {:.4} at most", (&lid - &experiment.true_lid).abs().max_element());
 
     let psi = stream_function(viscosity, &lid, &experiment.solver, &mut [0; 2])?;
-    plot::write(&options.output, &panels(&experiment, &psi, &lid, centre_line, progress))
+    plot::write(&options.output, &picture::panels(&experiment, &psi, &lid, centre_line, &progress))
 }
 
 fn check(experiment: &Experiment) -> Result<f64> {
@@ -92,35 +93,6 @@ fn compare_adjoints(n: usize) -> Result<Vec<(usize, Trips, Vector)>> {
         rows.push((stats.peak_bytes, trips, gradient));
     }
     Ok(rows)
-}
-
-fn panels(experiment: &Experiment, psi: &Matrix, lid: &Vector, line: CentreLine, progress: Progress) -> [Panel; 6] {
-    let map = |title: &str, values, quantity, range| {
-        let outlines = experiment.places.iter().map(|&place| plot::circle(place, 0.005)).collect();
-        Panel::Map(Map { title: title.into(), values, side: (1.0, "side L"), quantity, range, outlines })
-    };
-    let profile = |lid: &Vector| (0..lid.len()).map(|i| (i as f64 / (lid.len() - 1) as f64, lid[i])).collect();
-    let (_, guess) = experiment.viscosity_and_lid(&Experiment::guess());
-    let (truth, error) = (&experiment.true_psi, 1000.0 * (psi - &experiment.true_psi));
-    let (range, worst) = (truth.min_element()..truth.max_element(), error.abs().max_element());
-    [
-        map("True flow, and the probes", truth.clone(), "stream function ψ (U L)", range.clone()),
-        map("Recovered flow", psi.clone(), "stream function ψ (U L)", range),
-        map("Difference", error, "error of ψ (10⁻³ U L)", -worst..worst),
-        Panel::Graph(Graph {
-            title: "The lid's profile",
-            axes: ["x (side L)", "speed (U)"],
-            lines: vec![("recovered", profile(lid)), ("guess", profile(&guess))],
-            dots: vec![("truth", profile(&experiment.true_lid))],
-        }),
-        Panel::Graph(Graph {
-            title: "Uniform lid at Re = 100, x = L / 2",
-            axes: ["y (side L)", "u (U)"],
-            lines: vec![("computed", line.computed)],
-            dots: vec![("Ghia, Ghia and Shin", line.published)],
-        }),
-        Panel::Convergence(progress.costs, experiment.measured.len() as f64 / 2.0),
-    ]
 }
 
 #[cfg(test)]

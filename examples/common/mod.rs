@@ -3,6 +3,7 @@
 mod canvas;
 pub mod plot;
 
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::time::Instant;
 
@@ -17,6 +18,16 @@ pub fn exit_code(outcome: Result<()>) -> ExitCode {
             eprintln!("error: {error}");
             ExitCode::FAILURE
         }
+    }
+}
+
+/// Parses the name of a file to write, so that a mistake shows before the work and not after it.
+pub fn new_file(name: &str) -> std::result::Result<PathBuf, String> {
+    let path = PathBuf::from(name);
+    match Path::new(".").join(&path).parent() {
+        _ if path.is_dir() || path.file_name().is_none() => Err("expected the name of a file".into()),
+        Some(folder) if !folder.is_dir() => Err("its directory does not exist".into()),
+        _ => Ok(path),
     }
 }
 
@@ -41,25 +52,27 @@ pub fn check_gradient(
     if error < 1e-4 { Ok(error) } else { Err(format!("the gradient is {error:.1e} off a finite difference").into()) }
 }
 
-/// The costs that a search has met.
+/// The costs that a search has met. It prints the first, and then one a second at most.
 pub struct Progress {
     pub costs: Vec<f64>,
     start: Instant,
-    is_shown: bool,
+    /// The time from the start, in seconds, at which the next line is due.
+    due: f64,
 }
 
 impl Progress {
     pub fn new(is_shown: bool) -> Self {
-        Self { costs: Vec::new(), start: Instant::now(), is_shown }
+        Self { costs: Vec::new(), start: Instant::now(), due: if is_shown { 0.0 } else { f64::INFINITY } }
     }
 
-    /// Notes a value and its gradient, and hands them on.
-    pub fn note(&mut self, (cost, gradient): (f64, Vector)) -> (f64, Vector) {
+    /// Notes a cost that comes with its derivatives, and hands them on.
+    pub fn note<T>(&mut self, (cost, derivatives): (f64, T)) -> (f64, T) {
         self.costs.push(cost);
-        let count = self.costs.len();
-        if self.is_shown && (count == 1 || count.is_multiple_of(5)) {
-            println!("  gradient {count:>3}: cost {cost:>12.2} after {:>5.1} s", self.start.elapsed().as_secs_f64());
+        let seconds = self.start.elapsed().as_secs_f64();
+        if seconds >= self.due {
+            println!("  evaluation {:>3}: cost {cost:>12.2} after {seconds:>5.1} s", self.costs.len());
+            self.due = seconds + 1.0;
         }
-        (cost, gradient)
+        (cost, derivatives)
     }
 }

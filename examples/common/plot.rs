@@ -7,10 +7,10 @@ use adgpu::Matrix;
 use plotters::coord::Shift;
 use plotters::prelude::*;
 
-use super::Result;
 use super::canvas::Canvas;
+use super::{Progress, Result};
 
-const PANEL: (u32, u32) = (420, 350);
+const PANEL: (u32, u32) = (440, 350);
 const TITLE: (&str, u32) = ("sans-serif", 17);
 const LABEL: (&str, u32) = ("sans-serif", 14);
 const INKS: [RGBColor; 4] = [RGBColor(0, 114, 178), RGBColor(213, 94, 0), RGBColor(0, 158, 115), RGBColor(90, 90, 90)];
@@ -20,16 +20,15 @@ type Point = (f64, f64);
 
 pub enum Panel {
     Map(Map),
-    #[allow(dead_code, reason = "not every example has one")]
     Graph(Graph),
-    /// The costs that a search met, and the one that noise alone would give.
-    Convergence(Vec<f64>, f64),
 }
 
 /// Values on a square. Rows go up and columns to the right.
 pub struct Map {
     pub title: String,
     pub values: Matrix,
+    /// Whether the outer values lie on the square's edges, and not half a cell inside them.
+    pub reaches_edges: bool,
     /// The side of the square, and its unit.
     pub side: (f64, &'static str),
     /// What the colours show, with its unit.
@@ -59,7 +58,6 @@ pub fn write(path: &Path, panels: &[Panel]) -> Result<()> {
         match panel {
             Panel::Map(map) => map.draw(area)?,
             Panel::Graph(graph) => graph.draw(area)?,
-            Panel::Convergence(costs, floor) => convergence(costs, *floor).draw(area)?,
         }
     }
     canvas.write_png(path).map_err(|error| format!("cannot write {}: {error}", path.display()))?;
@@ -67,16 +65,25 @@ pub fn write(path: &Path, panels: &[Panel]) -> Result<()> {
     Ok(())
 }
 
-fn convergence(costs: &[f64], floor: f64) -> Graph {
-    let costs: Vec<_> = costs.iter().enumerate().map(|(k, cost)| ((k + 1) as f64, cost.log10())).collect();
-    let floor = vec![(1.0, floor.log10()), (costs.len() as f64, floor.log10())];
-    let lines = vec![("L-BFGS", costs), ("noise alone", floor)];
-    Graph { title: "Convergence", axes: ["gradients computed", "log₁₀ cost"], lines, dots: Vec::new() }
+/// The costs that named searches met one after another, and the one that noise alone gives so many readings.
+pub fn convergence(searches: &[(&'static str, &Progress)], readings: usize) -> Panel {
+    let (mut lines, mut count) = (Vec::new(), 0);
+    for (name, Progress { costs, .. }) in searches {
+        lines.push((*name, costs.iter().zip(count + 1..).map(|(cost, k)| (k as f64, cost.log10())).collect()));
+        count += costs.len();
+    }
+    lines.push(("noise alone", [1, count].map(|k| (k as f64, (readings as f64 / 2.0).log10())).into()));
+    Panel::Graph(Graph { title: "Convergence", axes: ["evaluations", "log₁₀ cost"], lines, dots: Vec::new() })
+}
+
+/// A number on an axis, without rounding errors or trailing zeros.
+fn tick(value: &f64) -> String {
+    format!(" {} ", (value * 1e9).round() / 1e9 + 0.0).replace('-', "−")
 }
 
 impl Map {
     fn draw(&self, area: &Area) -> Result<()> {
-        let (square, bar) = area.split_horizontally(PANEL.0 - 85);
+        let (square, bar) = area.split_horizontally(PANEL.0 - 105);
         let (side, unit) = self.side;
         let mut chart = ChartBuilder::on(&square)
             .margin(8)
@@ -86,9 +93,12 @@ impl Map {
             .build_cartesian_2d(0.0..side, 0.0..side)?;
         let mut mesh = chart.configure_mesh();
         mesh.disable_mesh().x_labels(7).y_labels(7).label_style(LABEL);
+        mesh.x_label_formatter(&tick).y_label_formatter(&tick);
         mesh.x_desc(format!("x ({unit})")).y_desc(format!("y ({unit})")).draw()?;
         let n = self.values.nrows();
-        let corner = |i: usize, j: usize| (side * i as f64 / n as f64, side * j as f64 / n as f64);
+        let overhang = if self.reaches_edges { 0.5 } else { 0.0 };
+        let edge = |k: usize| side * ((k as f64 - overhang) / (n as f64 - 2.0 * overhang)).clamp(0.0, 1.0);
+        let corner = |i, j| (edge(i), edge(j));
         chart.draw_series((0..n * n).map(|cell| {
             let (i, j) = (cell % n, cell / n);
             Rectangle::new([corner(i, j), corner(i + 1, j + 1)], self.colour(self.values[(j, i)]).filled())
@@ -98,9 +108,11 @@ impl Map {
         let mut chart = ChartBuilder::on(&bar)
             .margin_top(35)
             .margin_bottom(48)
-            .right_y_label_area_size(68)
+            .margin_right(22)
+            .right_y_label_area_size(66)
             .build_cartesian_2d(0.0..1.0, self.range.clone())?;
-        chart.configure_mesh().disable_mesh().y_labels(7).label_style(LABEL).y_desc(self.quantity).draw()?;
+        let mut mesh = chart.configure_mesh();
+        mesh.disable_mesh().y_labels(7).y_label_formatter(&tick).label_style(LABEL).y_desc(self.quantity).draw()?;
         let level = |k: u32| self.range.start + (self.range.end - self.range.start) * f64::from(k) / 128.0;
         let band = |k| Rectangle::new([(0.0, level(k)), (1.0, level(k + 1))], self.colour(level(k)).filled());
         chart.draw_series((0..128).map(band))?;
@@ -135,6 +147,7 @@ impl Graph {
             .build_cartesian_2d(extent(|point| point.0, 0.03), extent(|point| point.1, 0.35))?;
         let mut mesh = chart.configure_mesh();
         mesh.max_light_lines(0).bold_line_style(BLACK.mix(0.1)).x_labels(7).y_labels(7).label_style(LABEL);
+        mesh.x_label_formatter(&tick).y_label_formatter(&tick);
         mesh.x_desc(self.axes[0]).y_desc(self.axes[1]).draw()?;
         for ((name, points), ink) in self.lines.iter().zip(INKS) {
             let key = move |(x, y)| PathElement::new([(x, y), (x + 20, y)], ink.stroke_width(2));

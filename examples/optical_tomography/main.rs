@@ -1,23 +1,28 @@
 //! Optical tomography with the equation of radiative transfer: finds a cylinder in a square phantom.
 //!
-//! model.rs has the physics and the marked loop, and experiment.rs the phantom and the search.
+//! model.rs has the physics and the marked loop, phantom.rs the media, experiment.rs the measurements, search.rs the
+//! two searches, ranks.rs MPI, and picture.rs the plots.
 
 #[path = "../common/mod.rs"]
 mod common;
 mod experiment;
 mod model;
+mod phantom;
+mod picture;
 mod ranks;
+mod search;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
 
 use adgpu::prelude::*;
 use clap::{Parser, value_parser};
-use common::plot::{self, Map, Panel};
-use common::{Progress, Result, check_gradient};
-use experiment::{BACKGROUND, CENTRE, CYLINDER, Experiment, FINE, Phantom, RADIUS, ROUGH};
-use model::{DETECTORS, NOISE, SIDE, SOURCES};
+use common::{Progress, Result, check_gradient, new_file, plot};
+use experiment::{Experiment, FINE, ROUGH};
+use model::{DETECTORS, NOISE, SOURCES};
+use phantom::{Phantom, halves};
 use ranks::Ranks;
+use search::{Fit, fit_cylinder, fit_map};
 
 const DIRECTIONS: usize = 16;
 const ANISOTROPY: f64 = 0.86;
@@ -28,23 +33,27 @@ const ANISOTROPY: f64 = 0.86;
 #[derive(Parser)]
 struct Options {
     /// The points along a side of the grid on which the first gradient is drawn
-    #[arg(long, default_value_t = 61, value_parser = value_parser!(u16).range(7..=241))]
+    #[arg(long, default_value_t = 61, value_parser = value_parser!(u16).range(7..=121))]
     points: u16,
     /// Reconstruct on that grid too, and not on one of at most 25 × 25 points
     #[arg(long)]
     full: bool,
-    /// The iterations of the reconstruction; 0 stops after the first gradient
+    /// The iterations of the search for the map; 0 stops after the first gradient
     #[arg(long, default_value_t = 30)]
     iterations: u64,
     /// The over-relaxation of the sweeps
-    #[arg(long, default_value_t = 1.25)]
+    #[arg(long, default_value_t = 1.5, value_parser = positive)]
     relaxation: f64,
     /// Also write the first gradient, by μs and then μa, to this Matrix Market or .npy file
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE", value_parser = new_file)]
     gradient: Option<PathBuf>,
     /// The picture to write
-    #[arg(long, value_name = "FILE", default_value = "optical_tomography.png")]
+    #[arg(long, value_name = "FILE", default_value = "optical_tomography.png", value_parser = new_file)]
     output: PathBuf,
+}
+
+fn positive(text: &str) -> std::result::Result<f64, &'static str> {
+    text.parse().ok().filter(|number: &f64| number.is_normal() && *number > 0.0).ok_or("expected a positive number")
 }
 
 fn main() -> ExitCode {
@@ -65,10 +74,11 @@ fn run(options: &Options, ranks: &Ranks) -> Result<()> {
     let fine = phantom(n);
     let mut experiment = Experiment::simulate(&fine, ranks)?;
     say!("Differentiating at the homogeneous guess, in {} process(es)", ranks.count);
-    let (_, gradient) = experiment.gradient(&fine.guess, ROUGH)?;
-    let [by_mu_s, _] = fine.parts(&gradient);
-    let (inside, negative) = fine.negative_in_cylinder(&by_mu_s);
-    say!("The μs gradient is negative at {negative} of the {inside} points in the cylinder");
+    let (_, gradient) = experiment.gradient(&fine.guess(), ROUGH)?;
+    let [by_mu_s, _] = halves(&gradient);
+    let inside = fine.in_cylinder(&by_mu_s);
+    let negative = inside.iter().filter(|slope| **slope < 0.0).count();
+    say!("The μs gradient is negative at {negative} of the {} points in the cylinder", inside.len());
     let effort = experiment.effort()?;
     say!("Storing 300 sweeps of one source would take {:.0} MB. Here:", (300 * 8 * DIRECTIONS * n * n) as f64 / 1e6);
     say!("{effort}");
@@ -83,66 +93,60 @@ fn run(options: &Options, ranks: &Ranks) -> Result<()> {
     say!("\nSimulating and reconstructing on {n} × {n} points");
     let coarse = phantom(n);
     let mut experiment = Experiment::simulate(&coarse, ranks)?;
-    let error = check(&mut experiment, &coarse.guess)?;
+    let error = check(&mut experiment)?;
     say!("The gradient agrees with a finite difference to {error:.1e}");
-    let mut progress = Progress::new(is_first);
-    let medium = experiment.reconstruct(options.iterations, &mut progress)?;
+    say!("Fitting μs and μa at every point");
+    let mut of_map = Progress::new(is_first);
+    let map = fit_map(&mut experiment, options.iterations, &mut of_map)?;
+    say!("Fitting one cylinder, from the map's peak");
+    let mut of_cylinder = Progress::new(is_first);
+    let fit = fit_cylinder(&mut experiment, coarse.cylinder_at_peak(&map), &mut of_cylinder)?;
     if is_first {
-        report(&coarse, &medium);
-        plot::write(&options.output, &panels(&coarse, &medium, &by_mu_s, progress))?;
+        report(&coarse, &map, &fit);
+        let media = [&map, &coarse.medium(&fit.cylinder)];
+        plot::write(&options.output, &picture::panels(&coarse, media, &by_mu_s, &[of_map, of_cylinder]))?;
     }
     Ok(())
 }
 
 /// Checks the gradient by the medium's logarithm, in which μs and μa count alike.
-fn check(experiment: &mut Experiment, guess: &Vector) -> Result<f64> {
-    let (_, gradient) = experiment.gradient(guess, FINE)?;
-    check_gradient(&guess.ln(), &(gradient * guess), |x| experiment.cost(&x.exp(), FINE))
+fn check(experiment: &mut Experiment) -> Result<f64> {
+    let guess = experiment.phantom.guess();
+    let (_, gradient) = experiment.gradient(&guess, FINE)?;
+    check_gradient(&guess.ln(), &(gradient * &guess), |x| experiment.cost(&x.exp(), FINE))
 }
 
-fn report(phantom: &Phantom, medium: &Vector) {
-    println!("{:<10} {:>38} {:>32}", "", "mean in the cylinder (1/cm)", "rms error (1/cm)");
-    println!("{:<10} {:>12} {:>12} {:>12} {:>19} {:>12}", "", "guess", "result", "truth", "guess", "result");
-    for (part, name) in ["μs", "μa"].into_iter().enumerate() {
-        let maps = [&phantom.guess, medium, &phantom.truth].map(|medium| phantom.parts(medium)[part].clone());
-        let [guess, result, truth] = maps.each_ref().map(|map| phantom.mean_in_cylinder(map));
-        let [before, after] = [0, 1].map(|k| (&maps[k] - &maps[2]).powi(2).mean().sqrt());
-        println!("{name:<10} {guess:>12.3} {result:>12.3} {truth:>12.3} {before:>19.3} {after:>12.3}");
+fn report(phantom: &Phantom, map: &Vector, fit: &Fit) {
+    let mut columns = [phantom.cylinder_at_peak(map), fit.cylinder.clone(), phantom.cylinder.clone()];
+    // The fourth number is ln μs.
+    columns.iter_mut().for_each(|cylinder| cylinder[3] = cylinder[3].exp());
+    let ([peak, fitted, truth], mut errors) = (columns, fit.errors.clone());
+    errors[3] *= fitted[3];
+    println!("\n{:<12} {:>10} {:>19} {:>10}", "", "map's peak", "fitted cylinder", "truth");
+    for (k, name) in ["x (cm)", "y (cm)", "radius (cm)", "μs (1/cm)", "μa (1/cm)"].into_iter().enumerate() {
+        println!("{name:<12} {:>10.3} {:>10.3} ± {:>6.3} {:>10.3}", peak[k], fitted[k], errors[k], truth[k]);
     }
-    println!("The peak of μs is {:.2} cm from the cylinder's axis", phantom.offset_of_peak(&phantom.parts(medium)[0]));
-}
-
-fn panels(phantom: &Phantom, medium: &Vector, by_mu_s: &Vector, progress: Progress) -> [Panel; 6] {
-    let map = |title: &str, values: &Vector, quantity, range| {
-        let n = values.len().isqrt();
-        let (title, outlines) = (format!("{title}, {n} × {n}"), vec![plot::circle(CENTRE, RADIUS)]);
-        Panel::Map(Map { title, values: values.reshape(n, n), side: (SIDE, "cm"), quantity, range, outlines })
-    };
-    let ([true_mu_s, true_mu_a], [mu_s, mu_a]) = (phantom.parts(&phantom.truth), phantom.parts(medium));
-    let (mu_a_range, steepest) = (CYLINDER[1]..1.2 * BACKGROUND[1], by_mu_s.abs().max_element());
-    [
-        map("True scattering", &true_mu_s, "μs (1/cm)", mu_s.min_element()..true_mu_s.max_element()),
-        map("Reconstruction", &mu_s, "μs (1/cm)", mu_s.min_element()..mu_s.max_element()),
-        map("First gradient", by_mu_s, "∂cost/∂μs (cm)", -steepest..steepest),
-        map("True absorption", &true_mu_a, "μa (1/cm)", mu_a_range.clone()),
-        map("Reconstruction", &mu_a, "μa (1/cm)", mu_a_range),
-        Panel::Convergence(progress.costs, (SOURCES * DETECTORS) as f64 / 2.0),
-    ]
+    for (name, medium) in [("guess", &phantom.guess()), ("map", map), ("cylinder", &phantom.medium(&fit.cylinder))] {
+        let [mu_s, mu_a] = halves(&(medium - phantom.truth())).map(|error| error.powi(2).mean().sqrt());
+        println!("The rms error of the {name} is {mu_s:.2} /cm in μs and {mu_a:.4} /cm in μa");
+    }
 }
 
 /// Less anisotropy and fewer directions take fewer and shorter sweeps.
 #[test]
-fn a_small_phantom_shows_its_cylinder() -> Result<()> {
-    let (phantom, ranks) = (Phantom::new(10, 4, 0.6, 1.25), Ranks::ALONE);
+fn a_small_phantom_gives_up_its_cylinder() -> Result<()> {
+    let (phantom, ranks) = (Phantom::new(13, 4, 0.6, 1.5), Ranks::ALONE);
     let mut experiment = Experiment::simulate(&phantom, &ranks)?;
-    let [by_mu_s, _] = phantom.parts(&experiment.gradient(&phantom.guess, ROUGH)?.1);
-    assert_eq!(phantom.negative_in_cylinder(&by_mu_s), (1, 1));
-    check(&mut experiment, &phantom.guess)?;
+    check(&mut experiment)?;
+    let map = fit_map(&mut experiment, 15, &mut Progress::new(true))?;
+    let peak = phantom.cylinder_at_peak(&map);
+    assert!((&peak - &phantom.cylinder).slice(..2).norm() < phantom::RADIUS, "{peak}");
 
-    let medium = experiment.reconstruct(30, &mut Progress::new(true))?;
-    report(&phantom, &medium);
-    let [guess, result, truth] = [&phantom.guess, &medium, &phantom.truth].map(|all| phantom.parts(all)[0].clone());
-    assert!(phantom.offset_of_peak(&result) < RADIUS);
-    assert!((result - &truth).norm() < 0.8 * (guess - &truth).norm());
+    let fit = fit_cylinder(&mut experiment, peak, &mut Progress::new(true))?;
+    report(&phantom, &map, &fit);
+    assert!(((&fit.cylinder - &phantom.cylinder) / &fit.errors).abs().max_element() < 3.0);
+    let errors = |medium: Vector| halves(&(medium - phantom.truth())).map(|error| error.norm());
+    let (before, after) = (errors(phantom.guess()), errors(phantom.medium(&fit.cylinder)));
+    assert!(after[0] < 0.25 * before[0] && after[1] < 0.25 * before[1], "{before:?} {after:?}");
     Ok(())
 }

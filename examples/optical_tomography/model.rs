@@ -52,10 +52,11 @@ impl Grid {
             let cosines = [angle(k).cos(), angle(k).sin()];
             Direction { rates: cosines.map(|c| c.abs() * (n - 1) as f64 / SIDE), is_reversed: cosines.map(|c| c < 0.0) }
         };
-        // Henyey and Greenstein's phase function, normalised over the directions so that scattering loses no light.
+        // Henyey and Greenstein's phase function for the plane, whose mean cosine is g. It is normalised over the
+        // directions, so that scattering loses no light.
         let g = anisotropy;
         let phase = Matrix::from_fn(directions, directions, |k, l| {
-            (1.0 + g * g - 2.0 * g * (angle(k) - angle(l)).cos()).powf(-1.5)
+            (1.0 - g * g) / (1.0 + g * g - 2.0 * g * (angle(k) - angle(l)).cos())
         });
         let phase = &phase / phase.row(0).sum();
         Self { n, directions: (0..directions).map(direction).collect(), phase, relaxation }
@@ -137,17 +138,23 @@ pub fn readings(psi: &Matrix, source: &Source) -> Vector {
     source.detectors.matvec(&psi.row_sums())
 }
 
-/// One source's part of the cost. `latest` holds its last radiance, from which the next solve starts.
+/// A source, what its detectors measured, and its latest radiance, from which the next solve starts.
+pub struct Exposure {
+    pub source: Source,
+    pub measured: Vector,
+    pub latest: Matrix,
+}
+
+/// Each detector's prediction less its measurement, in standard deviations.
 #[adjoint]
-pub fn misfit(
-    medium: &Vector,
-    grid: &Grid,
-    source: &Source,
-    measured: &Vector,
-    latest: &mut Matrix,
-    tolerance: f64,
-) -> Result<f64> {
-    let psi = radiance(medium, grid, source, latest, tolerance)?;
-    *latest = stop_gradient(psi.clone());
-    Ok(0.5 * ((readings(&psi, source) - measured) / (NOISE * measured)).norm_squared())
+pub fn residuals(medium: &Vector, grid: &Grid, exposure: &mut Exposure, tolerance: f64) -> Result<Vector> {
+    let psi = radiance(medium, grid, &exposure.source, &exposure.latest, tolerance)?;
+    exposure.latest = stop_gradient(psi.clone());
+    Ok((readings(&psi, &exposure.source) / &exposure.measured - 1.0) / NOISE)
+}
+
+/// One source's part of the cost.
+#[adjoint]
+pub fn misfit(medium: &Vector, grid: &Grid, exposure: &mut Exposure, tolerance: f64) -> Result<f64> {
+    Ok(0.5 * residuals(medium, grid, exposure, tolerance)?.norm_squared())
 }
