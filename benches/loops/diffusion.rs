@@ -3,7 +3,7 @@
 use adgpu::prelude::*;
 use adgpu::stats::measure;
 
-use crate::{least_time, megabytes};
+use crate::{least_times, megabytes};
 
 /// `σ`, times the square of the grid's spacing.
 const ABSORPTION: f64 = 0.15;
@@ -83,7 +83,6 @@ pub fn run() -> adgpu::Result<()> {
     println!("| --- | --- | --- | --- | --- | --- | --- | --- |");
     for (name, solve, marked, unmarked) in solvers {
         for tolerance in [1e-6, 1e-11] {
-            let solve = least_time(3, || solve(&f, tolerance, 0));
             let (reference, stats) = measure(|| unmarked(&f, tolerance, 0));
             let reference = reference?.1;
             adgpu::memory::release();
@@ -92,12 +91,13 @@ pub fn run() -> adgpu::Result<()> {
                 let (gradient, stats) = measure(|| marked(&f, tolerance, restart));
                 let (counts, difference) =
                     (&stats.fixed_points[0], (gradient?.1 - &reference).norm() / reference.norm());
+                let [solve, gradient] = least_times(5, || solve(&f, tolerance, 0), || marked(&f, tolerance, restart));
                 println!(
                     "| {name} | {method} | {tolerance:e} | {} | {} | {:.1} | {:.2} | {difference:.0e} |",
                     counts.primal_iterations,
                     counts.adjoint_iterations,
                     megabytes(stats.peak_bytes),
-                    least_time(3, || marked(&f, tolerance, restart)) / solve,
+                    gradient / solve,
                 );
             }
         }

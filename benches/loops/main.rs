@@ -1,8 +1,9 @@
-//! What gradients cost in loops: `cargo bench --bench loops [-- scalar | fixed_point | nested]`.
+//! What derivatives cost against their functions: `cargo bench --bench loops [-- scalar | fixed_point | nested | hessians]`.
 //!
 //! Every figure is a ratio or a count within one run. A time is the least of several runs.
 
 mod diffusion;
+mod hessians;
 mod scalar;
 
 use std::hint::black_box;
@@ -12,8 +13,12 @@ type Benchmark = fn() -> adgpu::Result<()>;
 
 fn main() -> adgpu::Result<()> {
     let filters: Vec<_> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
-    let benchmarks: [(&str, Benchmark); 3] =
-        [("scalar", scalar::run), ("fixed_point", diffusion::run), ("nested", diffusion::run_nested)];
+    let benchmarks: [(&str, Benchmark); 4] = [
+        ("scalar", scalar::run),
+        ("fixed_point", diffusion::run),
+        ("nested", diffusion::run_nested),
+        ("hessians", hessians::run),
+    ];
     for (name, run) in benchmarks {
         if filters.is_empty() || filters.iter().any(|filter| filter == name) {
             run()?;
@@ -23,14 +28,15 @@ fn main() -> adgpu::Result<()> {
     Ok(())
 }
 
-/// The least time of `work`, in milliseconds.
-fn least_time<R>(runs: usize, mut work: impl FnMut() -> R) -> f64 {
-    let once = |_| {
-        let start = Instant::now();
-        black_box(work());
-        start.elapsed().as_secs_f64() * 1e3
-    };
-    (0..runs).map(once).fold(f64::INFINITY, f64::min)
+/// The least time of each, in milliseconds. They take turns, so that a busy spell of the machine hits both.
+fn least_times<A, B>(turns: usize, first: impl Fn() -> A, second: impl Fn() -> B) -> [f64; 2] {
+    (0..turns).fold([f64::INFINITY; 2], |[a, b], _| [a.min(milliseconds(&first)), b.min(milliseconds(&second))])
+}
+
+fn milliseconds<R>(work: impl Fn() -> R) -> f64 {
+    let start = Instant::now();
+    black_box(work());
+    start.elapsed().as_secs_f64() * 1e3
 }
 
 fn megabytes(bytes: usize) -> f64 {

@@ -4,7 +4,7 @@ use std::hint::black_box;
 
 use adgpu::stats::measure;
 
-use crate::{least_time, megabytes};
+use crate::{least_times, megabytes};
 
 /// Puts each function in the module `plain` as it is, and in `marked` with the attribute.
 macro_rules! both {
@@ -98,7 +98,7 @@ fn row(
 ) -> adgpu::Result<()> {
     let (outcome, stats) = measure(&gradient);
     assert_eq!(outcome?.0, plain(), "the two forms of {name} differ");
-    let (plain, gradient, stack) = (least_time(15, plain), least_time(15, gradient), megabytes(stats.peak_bytes));
+    let ([plain, gradient], stack) = (least_times(15, plain, gradient), megabytes(stats.peak_bytes));
     println!("| {name} | {size} | {plain:.2} | {gradient:.2} | {:.1} | {stack:.0} |", gradient / plain);
     Ok(())
 }

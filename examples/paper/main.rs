@@ -1,6 +1,7 @@
 //! The four cost functions of Gremse et al., "GPU-accelerated adjoint algorithmic differentiation"
 //! (doi:10.1016/j.cpc.2015.10.027), at the paper's sizes: each gradient is checked, timed and weighed.
 
+mod costs;
 mod memory;
 
 use std::hint::black_box;
@@ -11,31 +12,8 @@ use adgpu::Result;
 use adgpu::prelude::*;
 use adgpu::stats::{self, GpuStats};
 use clap::{Parser, ValueEnum};
+use costs::*;
 use fastrand::Rng;
-
-#[adjoint]
-fn sum_sigmoid(x: &Vector) -> f64 {
-    x.sigmoid().sum()
-}
-
-#[adjoint]
-fn robust_least_squares(x: &Vector, a: &SparseMatrix, b: &Vector) -> f64 {
-    let residual = a.matvec(x) - b;
-    residual.huber(1.28).sum()
-}
-
-#[adjoint]
-fn maximum_entropy(x: &Vector, a: &Matrix) -> f64 {
-    a.matvec(x).map(|p| -(p / (1.0 - p)).ln()).sum()
-}
-
-#[adjoint]
-fn solve_cholesky(x: &Vector, b: &Vector, target: &Vector) -> Result<f64> {
-    let mut a = Matrix::identity(x.len());
-    a += x.outer(x);
-    let w = a.solve_spd(b)?;
-    Ok((w - target).norm_squared() + 0.1 * x.norm_squared())
-}
 
 /// A sparse matrix builds its cached layout during its third product.
 const WARM_UP_CALLS: usize = 3;
@@ -54,17 +32,8 @@ struct Options {
     #[arg(long, default_value_t = 9, value_parser = clap::value_parser!(u32).range(1..))]
     runs: u32,
     /// Where to run: cpu, cuda, or cuda:INDEX
-    #[arg(long, default_value = "cpu", value_parser = parse_device)]
+    #[arg(long, default_value = "cpu")]
     device: Device,
-}
-
-fn parse_device(text: &str) -> std::result::Result<Device, String> {
-    let index = match text {
-        "cpu" => return Ok(Device::cpu()),
-        "cuda" => Some(0),
-        _ => text.strip_prefix("cuda:").and_then(|index| index.parse().ok()),
-    };
-    Device::cuda(index.ok_or("expected cpu, cuda or cuda:INDEX")?).map_err(|error| error.kind().to_string())
 }
 
 fn parse_scale(text: &str) -> std::result::Result<f64, &'static str> {

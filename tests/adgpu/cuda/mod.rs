@@ -4,8 +4,11 @@
 mod arrays;
 mod assembly;
 mod corpus;
+#[path = "../../../examples/paper/costs.rs"]
+mod costs;
 mod counts;
 mod failures;
+mod hessians;
 mod shapes;
 
 use std::ops::Deref;

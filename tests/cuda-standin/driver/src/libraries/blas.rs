@@ -2,29 +2,14 @@
 //!
 //! An operand whose factor is zero is not read. Where cuBLAS defers to the reference BLAS, so does this.
 
-use super::Library;
 use super::matrix::{Matrix, Part, Real, Stored, extent, transposes};
-use crate::api::Out;
+use super::{Library, handles};
 use crate::device::Handle;
 use crate::failure::{Result, refuse};
 use crate::memory::Heap;
 
 const CUBLAS: Library = Library { handle: "cuBLAS handle", alloc_failed: 3, invalid_value: 7, execution_failed: 13 };
-
-#[unsafe(no_mangle)]
-extern "C" fn cublasCreate_v2(handle: Out<Handle>) -> i32 {
-    CUBLAS.create("cublasCreate", handle)
-}
-
-#[unsafe(no_mangle)]
-extern "C" fn cublasDestroy_v2(handle: Handle) -> i32 {
-    CUBLAS.destroy("cublasDestroy", handle)
-}
-
-#[unsafe(no_mangle)]
-extern "C" fn cublasSetStream_v2(handle: Handle, stream: Handle) -> i32 {
-    CUBLAS.set_stream("cublasSetStream", handle, stream)
-}
+handles!(CUBLAS, cublasCreate_v2, cublasDestroy_v2, cublasSetStream_v2);
 
 /// A matrix that a routine uses as it is, or transposed.
 #[derive(Clone, Copy)]

@@ -79,3 +79,24 @@ impl Library {
         })
     }
 }
+
+/// The entry points that manage a library's handles.
+macro_rules! handles {
+    ($library:ident, $create:ident, $destroy:ident, $set_stream:ident) => {
+        #[unsafe(no_mangle)]
+        extern "C" fn $create(handle: $crate::api::Out<Handle>) -> i32 {
+            $library.create(stringify!($create), handle)
+        }
+
+        #[unsafe(no_mangle)]
+        extern "C" fn $destroy(handle: Handle) -> i32 {
+            $library.destroy(stringify!($destroy), handle)
+        }
+
+        #[unsafe(no_mangle)]
+        extern "C" fn $set_stream(handle: Handle, stream: Handle) -> i32 {
+            $library.set_stream(stringify!($set_stream), handle, stream)
+        }
+    };
+}
+use handles;

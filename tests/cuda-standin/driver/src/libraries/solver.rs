@@ -2,29 +2,15 @@
 //!
 //! A matrix that cannot be factored is no failure of the call: only `info`, in device memory, says so.
 
-use super::Library;
 use super::matrix::{Matrix, Part, Real, Stored, extent, transposes};
+use super::{Library, handles};
 use crate::api::{Out, put};
 use crate::device::Handle;
 use crate::failure::{Result, refuse};
 use crate::memory::Heap;
 
 const CUSOLVER: Library = Library { handle: "cuSOLVER handle", alloc_failed: 2, invalid_value: 3, execution_failed: 6 };
-
-#[unsafe(no_mangle)]
-extern "C" fn cusolverDnCreate(handle: Out<Handle>) -> i32 {
-    CUSOLVER.create("cusolverDnCreate", handle)
-}
-
-#[unsafe(no_mangle)]
-extern "C" fn cusolverDnDestroy(handle: Handle) -> i32 {
-    CUSOLVER.destroy("cusolverDnDestroy", handle)
-}
-
-#[unsafe(no_mangle)]
-extern "C" fn cusolverDnSetStream(handle: Handle, stream: Handle) -> i32 {
-    CUSOLVER.set_stream("cusolverDnSetStream", handle, stream)
-}
+handles!(CUSOLVER, cusolverDnCreate, cusolverDnDestroy, cusolverDnSetStream);
 
 fn triangle(uplo: i32) -> Result<Part> {
     match uplo {
