@@ -54,15 +54,21 @@ impl<T: Real> Bands<T> {
         Some(Self { distances, order, values })
     }
 
-    /// `out = A x`, in the rows from `first` on. Returns how many rows it did, which is none if a band starts or ends
-    /// among them.
-    pub(super) fn multiply(&self, first: usize, x: &[f64], out: &mut [f64]) -> usize {
-        let out = out.as_chunks_mut::<LANES>().0;
-        let (len, end) = (out.len() * LANES, first + out.len() * LANES);
-        let is_inside = |row: usize| first < row && row < end;
-        if self.distances.iter().any(|&distance| is_inside(distance) || is_inside(self.order - distance)) {
-            return 0;
+    /// `out = A x`, in the rows from `first` on. `single` gives the rows that are left over around the end of a band.
+    pub(super) fn multiply(&self, mut first: usize, x: &[f64], mut out: &mut [f64], single: impl Fn(usize) -> f64) {
+        while !out.is_empty() {
+            let ends = self.distances.iter().flat_map(|&distance| [distance, self.order - distance]);
+            let len = ends.filter(|&row| row > first).fold(out.len(), |len, row| len.min(row - first));
+            let (groups, rest) = out.split_off_mut(..len).expect("it is no longer than `out`").as_chunks_mut();
+            self.multiply_groups(first, x, groups);
+            rest.iter_mut().zip(first + groups.len() * LANES..).for_each(|(out, i)| *out = single(i));
+            first += len;
         }
+    }
+
+    /// For rows among which no band starts or ends.
+    fn multiply_groups(&self, first: usize, x: &[f64], out: &mut [[f64; LANES]]) {
+        let (len, end) = (out.len() * LANES, first + out.len() * LANES);
         let bands = self.distances.iter().copied().zip(self.values.chunks(self.order + GAP));
         let below = bands.clone().skip(1).rev().filter_map(|(distance, band)| {
             let col = first.checked_sub(distance)?;
@@ -88,7 +94,6 @@ impl<T: Real> Bands<T> {
                 }
             },
         );
-        len
     }
 }
 
@@ -124,14 +129,16 @@ mod tests {
         let a = Csr { pattern: &pattern, values: &values, panels: &PanelCache::default() };
         let Some(bands) = Bands::of(a) else { return false };
         let x: Vec<_> = (0..n).map(|_| random.f64()).collect();
-        let mut done = 0;
+        let singles = std::cell::Cell::new(0);
         for rows in crate::transfer::ranges(n, 37) {
             let mut product = vec![f64::NAN; rows.len()];
-            let len = bands.multiply(rows.start, &x, &mut product);
-            assert!(product.into_iter().zip(rows).take(len).all(|(product, i)| product == a.dot(i, &x)));
-            done += len;
+            bands.multiply(rows.start, &x, &mut product, |i| {
+                singles.set(singles.get() + 1);
+                a.dot(i, &x)
+            });
+            assert!(product.into_iter().zip(rows).all(|(product, i)| product == a.dot(i, &x)));
         }
-        assert!(done >= n / 2);
+        assert!(singles.get() <= n.div_ceil(2));
         true
     }
 

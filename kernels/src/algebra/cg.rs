@@ -175,8 +175,10 @@ impl<T: Real> Iteration for Solver<'_, T> {
         }
         let (a, bands, p) = (self.a, &self.bands, &*self.p);
         let [curvature] = sum_over_blocks(a, [&mut self.q], |rows, [q]| {
-            let done = bands.as_ref().map_or(0, |bands| bands.multiply(rows.start, p, q));
-            q[done..].iter_mut().zip(rows.start + done..).for_each(|(q, i)| *q = a.dot(i, p));
+            match bands {
+                Some(bands) => bands.multiply(rows.start, p, q, |i| a.dot(i, p)),
+                None => q.iter_mut().zip(rows.clone()).for_each(|(q, i)| *q = a.dot(i, p)),
+            }
             vectorised(
                 #[inline(always)]
                 || [fold_lanes(&p[rows], q, 0.0, |p, q| p * q, |s, t| s + t)],
