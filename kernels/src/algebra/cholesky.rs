@@ -224,3 +224,33 @@ fn difference<T: Real, const W: usize>(mut a: [T; W], b: [T; W]) -> [T; W] {
 fn padded<T: Real, const W: usize>(entries: &[T]) -> [T; W] {
     std::array::from_fn(|l| entries.get(l).copied().unwrap_or(T::ZERO))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The orders end inside a tile, a strip and a block. The largest has deeper blocks.
+    fn factors_multiply_back<T: Real + RealField>(factor: impl Fn(&mut [T], usize) -> Result<(), usize>) {
+        for n in [97, 120, 143, 386, 771] {
+            let entry = |i: usize, j: usize| ((i * j + i + j) as f64).sin() + if i == j { n as f64 } else { 0.0 };
+            let matrix = || (0..n * n).map(|k| T::constant(entry(k / n, k % n))).collect::<Vec<_>>();
+            let mut u = matrix();
+            assert_eq!(factor(&mut u, n), Ok(()));
+            for (i, j) in (0..n).flat_map(|i| (i..n).map(move |j| (i, j))) {
+                let product: f64 = (0..=i).map(|k| u[k * n + i].to_f64() * u[k * n + j].to_f64()).sum();
+                assert!((product - entry(i, j)).abs() < 16.0 * n as f64 * T::EPSILON.to_f64(), "({i}, {j}) of {n}");
+            }
+            let mut indefinite = matrix();
+            indefinite[(n - 2) * (n + 1)] = T::ZERO;
+            assert_eq!(factor(&mut indefinite, n), Err(n - 2));
+        }
+    }
+
+    #[test]
+    fn either_width_of_strip_gives_the_factor() {
+        factors_multiply_back::<f64>(factor);
+        factors_multiply_back::<f32>(factor);
+        factors_multiply_back::<f64>(|a, n| factor_blocks::<_, { WIDEST / 2 }>(a, n, WIDEST));
+        factors_multiply_back::<f64>(|a, n| factor_blocks::<_, WIDEST>(a, n, 6 * WIDEST));
+    }
+}
