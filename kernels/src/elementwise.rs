@@ -5,7 +5,7 @@ use std::ops::Range;
 use smallvec::SmallVec;
 
 use crate::blocks::{Reader, Source, blocks, prefetch_block, with_scratch};
-use crate::fold::{fold_lanes, larger, pairwise};
+use crate::fold::{fold_lanes, pairwise};
 use crate::parallel::{self, CHUNK};
 use crate::precompiled::precompiled;
 use crate::simd::vectorised;
@@ -38,25 +38,12 @@ pub struct Outlet<'a, T> {
     pub total: f64,
 }
 
-/// What [`Elementwise::extreme`] looks for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Extreme {
-    /// The largest value, or −∞ if there is none.
-    Largest,
-    /// The smallest value, or ∞ if there is none.
-    Smallest,
-    /// The largest absolute value, or −∞ if there is none.
-    Magnitude,
-}
-
 precompiled! {
     /// The loops around a [`Kernel`], which has a source for each operand. In their products, zero times anything
     /// is zero.
     pub trait Elementwise {
         /// Writes the kernel's values to `target`.
         fn map_kernel(kernel: &Kernel<Self>, operands: &[Source<'_, Self>], target: &mut [Self]) = map;
-        /// An extreme of `len` values, or NaN if any is.
-        fn extreme(kernel: &Kernel<Self>, operands: &[Source<'_, Self>], len: usize, which: Extreme) -> Self = extreme;
         /// Weighs `len` elements, fills the outlets, and returns what `weight` adds up.
         fn weigh(
             kernel: &Kernel<Self>,
@@ -86,32 +73,6 @@ fn map<T: Real>(kernel: &Kernel<T>, operands: &[Source<'_, T>], target: &mut [T]
             }
         });
     });
-}
-
-fn extreme<T: Real>(kernel: &Kernel<T>, operands: &[Source<'_, T>], len: usize, which: Extreme) -> T {
-    let none = T::constant(f64::NEG_INFINITY);
-    let sign = if which == Extreme::Smallest { -T::ONE } else { T::ONE };
-    let chunk = |range: Range<usize>| {
-        with_scratch(operands.len() + 1, |mut scratch| {
-            let mut operands = Reader::new(operands, len, &mut scratch);
-            blocks(range).fold(none, |largest, block| {
-                let values = &mut scratch[0][..block.len()];
-                operands.read(block, values, kernel.values);
-                let signed = |v: T, _| T::select(which == Extreme::Magnitude, v.abs(), sign * v);
-                larger(
-                    largest,
-                    vectorised(
-                        #[inline(always)]
-                        || fold_lanes(values, values, none, signed, larger),
-                    ),
-                )
-            })
-        })
-    };
-    if len <= CHUNK {
-        return sign * chunk(0..len);
-    }
-    sign * parallel::map(len, ranges(len, CHUNK), chunk).into_iter().fold(none, larger)
 }
 
 fn weigh<T: Real>(

@@ -10,6 +10,7 @@ use crate::Number;
 pub trait Real:
     Number<Mask = bool>
     + crate::Elementwise
+    + crate::Extremes
     + crate::algebra::Algebra
     + crate::Fold
     + crate::Rowwise

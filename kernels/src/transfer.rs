@@ -5,7 +5,7 @@ use std::ops::Range;
 use crate::elementwise::update_each;
 use crate::parallel::{self, CHUNK};
 use crate::precompiled::precompiled;
-use crate::{BLOCK, Buffer, Layout, Real, View};
+use crate::{BLOCK, Buffer, Layout, Real, View, vectorised};
 
 /// What a loop does with the elements already in its target.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -42,6 +42,8 @@ precompiled! {
         /// Writes `source` to the places in `target` that `layout` names. They have one shape, and the rows of
         /// `layout` follow one another without overlap.
         fn transfer(target: &mut [Self], layout: Layout, source: View<'_, Self>, write: Write) = transfer;
+        /// As `transfer`, of `factor * a[k] * b[k]` in row-major order. Each row of `layout` is contiguous.
+        fn transfer_products(target: &mut [Self], layout: Layout, factor: Self, ab: [&[Self]; 2], write: Write) = transfer_products;
         /// `target = kept * target + Σ factor * addend`. An addend shorter than `target` ends in zeros.
         fn combine(target: &mut [Self], kept: Self, addends: &[(Self, Addend<'_, Self>)]) = combine;
         /// Writes `source[indices[k]]` to `target[k]`. The source is one row.
@@ -85,6 +87,30 @@ fn transfer<T: Real>(target: &mut [T], layout: Layout, source: View<'_, T>, writ
             for i in rows.clone() {
                 copy(&mut band[to.offset(i - rows.start, cols.start)..], i, cols.clone());
             }
+        }
+    });
+}
+
+fn transfer_products<T: Real>(target: &mut [T], layout: Layout, factor: T, [a, b]: [&[T]; 2], write: Write) {
+    assert!(layout.col_stride == 1 && a.len() == layout.len() && b.len() == layout.len());
+    let mut rest = &mut target[..layout.span()];
+    let tasks = ranges(layout.len(), CHUNK).map(|range| {
+        let end = if range.end == layout.len() { layout.span() } else { layout.flat_offset(range.end) };
+        let start = layout.flat_offset(range.start);
+        (rest.split_off_mut(..end - start).expect("the rows follow one another"), start, range)
+    });
+    parallel::for_each(layout.len(), tasks, |(part, start, range)| {
+        for (i, cols) in layout.segments(range) {
+            let (line, first) =
+                (&mut part[layout.offset(i, cols.start) - start..][..cols.len()], i * layout.cols + cols.start);
+            vectorised(
+                #[inline(always)]
+                move || {
+                    for ((target, &a), &b) in line.iter_mut().zip(&a[first..]).zip(&b[first..]) {
+                        write.apply(target, strong_product(strong_product(factor, a), b));
+                    }
+                },
+            );
         }
     });
 }

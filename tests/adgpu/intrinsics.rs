@@ -226,3 +226,21 @@ macro_rules! in_precision {
 
 in_precision!(double: f64, adgpu);
 in_precision!(single: f32, adgpu::single);
+
+#[test]
+fn a_spelled_out_log_sum_exp_of_a_long_vector_has_the_softmax_as_its_gradient() -> adgpu::Result<()> {
+    use adgpu::prelude::*;
+
+    #[adjoint]
+    fn cost(x: &Vector) -> f64 {
+        let largest = x.max_element();
+        largest + (x - largest).exp().sum().ln() + (x * x).min_element()
+    }
+    let mut x = Vector::from_fn(40_000, |i| 2.0 + (i as f64).sin());
+    (x[123], x[30_000]) = (9.0, 0.25);
+    let mut want = x.exp() / x.exp().sum();
+    want[30_000] += 0.5;
+    crate::harness::assert_close(&cost_grad(&x)?.1.to_vec(), &want.to_vec(), 1e-13);
+    crate::harness::assert_close(&[cost_jvp(&x, &x)?.1], &[want.dot(&x)], 1e-13);
+    Ok(())
+}

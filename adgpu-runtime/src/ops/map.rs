@@ -1,5 +1,7 @@
 //! An element-wise formula whose result is an array: `yᵢ = f(aᵢ, bᵢ, ..)`.
 
+use std::cell::RefCell;
+
 use adgpu_kernels::cuda::{self, Gpu};
 use adgpu_kernels::{Buffer, Kernel, Outlet, Real, Slope, Source, Storage, Weight, Write};
 use smallvec::SmallVec;
@@ -54,11 +56,19 @@ pub fn linearise_map<T: Real>(
     let computes = (0..operands.len()).any(|k| wanted.has(k) && matches!(kernel.slopes[k], Slope::Computed(_)));
     let keep = |(operand, &read): (&Operand<T>, &bool)| if read { operand.clone() } else { Operand::Scalar(T::ZERO) };
     let kept = if computes { operands.iter().zip(kernel.reads).map(keep).collect() } else { Box::default() };
-    let record = MapRecord { kernel, kept, len: shape.len(), gpu: gpu_of(operands), widening: Widening::NONE };
+    let record = MapRecord {
+        kernel,
+        kept,
+        len: shape.len(),
+        gpu: gpu_of(operands),
+        widening: Widening::NONE,
+        repeats: RefCell::default(),
+    };
     (evaluate(kernel, shape, operands), record)
 }
 
-/// The derivative of [`map`]. It computes the slopes again, which is cheaper than storing them.
+/// The derivative of [`map`]. It computes the slopes again, which is cheaper than storing them unless it is applied
+/// over and over, as in a fixed point's adjoint.
 pub struct MapRecord<T: 'static> {
     kernel: &'static Kernel<T>,
     /// The operands, with zero for those that no slope reads, or none if no wanted slope is computed.
@@ -66,11 +76,73 @@ pub struct MapRecord<T: 'static> {
     len: usize,
     gpu: Option<Gpu>,
     widening: Widening,
+    repeats: RefCell<Repeats<T>>,
 }
+
+/// The latest adjoints of a record that were all for the same inputs.
+#[derive(Default)]
+struct Repeats<T> {
+    inputs: u64,
+    count: usize,
+    /// The slope along each of those inputs, once there have been enough.
+    slopes: Vec<StoredSlope<T>>,
+}
+
+enum StoredSlope<T> {
+    Uniform(T),
+    Each(Storage<T>),
+}
+
+/// A Hessian–vector product takes two adjoints, and should store nothing.
+const ADJOINTS_BEFORE_STORING: usize = 2;
+/// Below this, the arithmetic is not what a pass costs.
+const FEWEST_STORED: usize = 1024;
 
 impl<T: Real> MapRecord<T> {
     fn sources(&self) -> Sources<'_, T> {
         self.kept.iter().map(Operand::source).collect()
+    }
+
+    /// As [`Self::pull_back`], through stored slopes if they pay. The products are left to whoever needs them.
+    fn pull_back_again(&self, factor: T, weights: Dense<T>, inputs: &mut OperandDeltas<T>, chosen: Wanted) {
+        let each = || (0..self.kernel.slopes.len()).filter(|&k| chosen.has(k));
+        let is_host_array = |k: usize| matches!(&inputs[k], OperandDelta::Array(input) if input.gpu().is_none());
+        let may_store = self.len >= FEWEST_STORED && self.gpu.or(weights.gpu()).is_none() && each().all(is_host_array);
+        let mut repeats = self.repeats.take();
+        if !may_store || repeats.inputs != chosen.0 {
+            repeats = Repeats { inputs: chosen.0, ..Repeats::default() };
+        }
+        if repeats.count == ADJOINTS_BEFORE_STORING {
+            repeats.slopes = each().map(|k| self.slope(k)).collect();
+        }
+        if repeats.slopes.is_empty() {
+            self.pull_back(factor, weights, inputs, chosen);
+        } else {
+            let weights = Vector::from_storage(weights.into_storage()).0;
+            for (k, slope) in each().zip(&repeats.slopes) {
+                inputs[k].add(OperandDelta::Array(match slope {
+                    StoredSlope::Uniform(slope) => ArrayDelta::from_dense(factor, weights.clone()).scaled(*slope),
+                    StoredSlope::Each(slope) => {
+                        ArrayDelta::product(factor, weights.clone().into_storage(), slope.clone())
+                    }
+                }));
+            }
+        }
+        self.repeats.replace(Repeats { count: repeats.count + 1, ..repeats });
+    }
+
+    fn slope(&self, k: usize) -> StoredSlope<T> {
+        match self.kernel.operand_as_slope(k).map(|operand| &self.kept[operand]) {
+            Some(Operand::Scalar(slope)) => StoredSlope::Uniform(*slope),
+            Some(array) => StoredSlope::Each(array.dense().expect("it is no scalar").clone().into_storage()),
+            None => {
+                let mut slope = Buffer::unspecified(self.len);
+                let outlet =
+                    Outlet { slope: self.kernel.slopes[k], entries: Some((&mut slope, Write::Assign)), total: 0.0 };
+                T::weigh(self.kernel, &self.sources(), self.len, Weight::Uniform(T::ONE), &mut [outlet]);
+                StoredSlope::Each(slope.into())
+            }
+        }
     }
 
     /// Adds `factor * weights * slope` to each input in `chosen`. The weights' memory may go to one of them.
@@ -194,7 +266,7 @@ impl<T: Real> Linear for MapRecord<T> {
         } else {
             let (factor, weights) = output.into_factored(self.len);
             let rest = (!constants.is_empty()).then(|| ArrayDelta::from_dense(factor, weights.clone()));
-            self.pull_back(factor, weights, inputs, needs_pass);
+            self.pull_back_again(factor, weights, inputs, needs_pass);
             rest.unwrap_or_default()
         };
         for (output, (k, slope)) in std::iter::repeat_n(output, constants.len()).zip(constants) {

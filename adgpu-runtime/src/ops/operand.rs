@@ -34,6 +34,15 @@ impl<T: Real> Operand<T> {
         }
     }
 
+    /// The element in this row-major place, which a dense array must have.
+    pub(super) fn at(&self, place: usize) -> T {
+        match self.source() {
+            Source::View(view) => view.elements[view.layout.flat_offset(place)],
+            Source::Scalar(value) => value,
+            Source::Target => unreachable!("an operand has its own elements"),
+        }
+    }
+
     /// Moves out the elements, if this is a dense array.
     #[inline]
     pub(crate) fn take_dense(&mut self) -> Option<Dense<T>> {
@@ -139,6 +148,14 @@ pub enum OperandDelta<T> {
 }
 
 impl<T: Real> OperandDelta<T> {
+    /// `factor * self`, in O(1). Zero times anything is zero.
+    pub(crate) fn scaled(&self, factor: T) -> Self {
+        match self {
+            Self::Scalar(delta) => Self::Scalar(factor.gate(*delta)),
+            Self::Array(delta) => Self::Array(delta.clone().scaled(factor)),
+        }
+    }
+
     /// Whether this is a scalar zero, or the zero that has no memory.
     #[inline]
     pub(crate) fn is_zero(&self) -> bool {

@@ -160,6 +160,12 @@ impl<T: Real> PartRecord<T> {
         if part.is_zero() && (write == Write::Add || whole.is_zero()) {
             return;
         }
+        if self.gpu.is_none()
+            && part.is_product()
+            && part.transfer_product(whole.storage_mut(None, self.whole), offset, layout, write)
+        {
+            return;
+        }
         let part = part.into_dense(layout.rows, layout.cols);
         let gpu = self.gpu.or(part.gpu());
         if whole.is_zero() && layout.is_contiguous() && gpu.is_none() {

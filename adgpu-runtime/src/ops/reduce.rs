@@ -4,7 +4,8 @@
 //! pass that forms `y` forms the gradients too, and the factor joins the lazy scale of their deltas.
 
 use adgpu_kernels::cuda::{self, Gpu};
-use adgpu_kernels::{Buffer, Extreme, Kernel, Outlet, Real, Slope, Storage, Weight, Write};
+use adgpu_kernels::parallel::CHUNK;
+use adgpu_kernels::{BLOCK, Buffer, Extreme, Kernel, Outlet, Real, Slope, Storage, Weight, Write};
 use smallvec::SmallVec;
 
 use super::algebra::sparse_formula::StoredValues;
@@ -40,6 +41,11 @@ pub fn linearise_reduce<T: Real>(
     }
     let len = Shape::common(kernel.name, operands).len();
     let (uniform, gpu) = (uniform_weight::<T>(reduction, len), gpu_of(operands));
+    if gpu.is_none()
+        && let Some(found) = at_lone_extreme(wanted, kernel, reduction, operands, len)
+    {
+        return found;
+    }
     let room = || gpu.map_or_else(|| Buffer::unspecified(len).into(), |gpu| Storage::unspecified(gpu, len));
 
     // Operands of one kind with one slope share a gradient. Every constant slope is a multiple of the slope 1.
@@ -69,12 +75,44 @@ pub fn linearise_reduce<T: Real>(
     let gradients = plans.into_iter().map(|(is_array, multiple, gradient)| {
         let weight = uniform.unwrap_or(T::ZERO);
         match gradient {
-            Some(gradient) => scaled(&formed[gradient], multiple),
+            Some(gradient) => formed[gradient].scaled(multiple),
             None if is_array => OperandDelta::Array(ArrayDelta::uniform_on(gpu, gate(multiple, weight), len)),
             None => OperandDelta::Scalar(gate(multiple, gate(weight, T::constant(len as f64)))),
         }
     });
     (value, ReduceRecord { gradients: gradients.collect() })
+}
+
+/// A long array's maximum or minimum, unless it is tied. Its gradients are single entries, and take no pass.
+fn at_lone_extreme<T: Real>(
+    wanted: Wanted,
+    kernel: &Kernel<T>,
+    reduction: Reduction,
+    operands: &[Operand<T>],
+    len: usize,
+) -> Option<(T, ReduceRecord<T>)> {
+    let which = match reduction {
+        Reduction::Max if len > CHUNK => Extreme::Largest,
+        Reduction::Min if len > CHUNK => Extreme::Smallest,
+        _ => return None,
+    };
+    let place = T::lone_extreme(kernel, &operands.iter().map(Operand::source).collect::<Sources<'_, T>>(), len, which)?;
+    let elements: Vec<_> = operands.iter().map(|operand| [operand.at(place)]).collect();
+    let (mut value, mut slopes) = ([T::ZERO], vec![[T::ZERO; BLOCK]; kernel.computed]);
+    (kernel.values_and_slopes)(
+        &elements.iter().map(|element| &element[..]).collect::<Vec<_>>(),
+        &mut value,
+        &mut slopes,
+    );
+    let gradients = operands.iter().enumerate().map(|(k, operand)| {
+        let slope = match kernel.slopes[k] {
+            Slope::Constant(slope) if wanted.has(k) => T::constant(slope),
+            Slope::Computed(slope) if wanted.has(k) => slopes[slope][0],
+            _ => T::ZERO,
+        };
+        operand.dense().map_or(OperandDelta::Scalar(slope), |_| OperandDelta::Array(ArrayDelta::single(slope, place)))
+    });
+    Some((value[0], ReduceRecord { gradients: gradients.collect() }))
 }
 
 /// `∂r/∂vᵢ`, if it is one number whatever the values.
@@ -101,13 +139,6 @@ impl<T: Real> Gradient<T> {
             }
             None => OperandDelta::Scalar(T::constant(gate(factor, self.total))),
         }
-    }
-}
-
-fn scaled<T: Real>(delta: &OperandDelta<T>, factor: T) -> OperandDelta<T> {
-    match delta {
-        OperandDelta::Scalar(delta) => OperandDelta::Scalar(gate(factor, *delta)),
-        OperandDelta::Array(delta) => OperandDelta::Array(delta.clone().scaled(factor)),
     }
 }
 
@@ -224,7 +255,7 @@ impl<T: Real> Linear for ReduceRecord<T> {
     fn adjoint(&self, output: T, inputs: &mut Self::Inputs, wanted: Wanted) {
         for (k, gradient) in self.gradients.iter().enumerate() {
             if wanted.has(k) && !gradient.is_zero() {
-                inputs[k].add(scaled(gradient, output));
+                inputs[k].add(gradient.scaled(output));
             }
         }
     }

@@ -84,6 +84,12 @@ impl<T: Real> Kernel<T> {
             values_and_slopes: run::<T, F, N, S, true>,
         }
     }
+
+    /// The operand that is itself the slope along operand `k`, as a factor is in a product.
+    pub fn operand_as_slope(&self, k: usize) -> Option<usize> {
+        let (Slope::Computed(slope), Trace { steps, results }) = (self.slopes[k], (self.trace)()) else { return None };
+        if let trace::Step::Operand(operand) = steps[results[1 + slope]] { Some(operand) } else { None }
+    }
 }
 
 fn run<T: Real, F: Formula<N, S>, const N: usize, const S: usize, const SLOPES: bool>(

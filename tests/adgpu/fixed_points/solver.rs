@@ -156,3 +156,37 @@ fn warm_starts_save_sweeps_from_one_trip_of_an_ordinary_loop_to_the_next() -> ad
     assert!(sweeps[0] * 10 < sweeps[1] * 8, "{sweeps:?}");
     Ok(())
 }
+
+/// Its formulas are long enough to have their slopes stored, and those reach blocks, a column and whole arrays.
+macro_rules! stencil {
+    ($name:ident $(, $mark:meta)?) => {
+        #[adjoint(hvp)]
+        fn $name(f: &Matrix, damping: f64) -> f64 {
+            let (rows, cols) = (f.nrows(), f.ncols());
+            let mut u = Matrix::zeros(rows + 1, cols + 1);
+            $(#[$mark])?
+            for _ in 0..24 {
+                let (here, right, below) = (u.block(..rows, ..cols), u.block(..rows, 1..), u.block(1.., ..cols));
+                let next = 0.1 * (&right * &below).sin() + damping * &here + 0.1 * f * &below + f;
+                let edge = 0.05 * u.col(0).cos();
+                u = 0.05 * (&u * &u).tanh();
+                u.set_block(..rows, ..cols, &next);
+                u.set_col(cols, &edge);
+            }
+            u.norm_squared()
+        }
+    };
+}
+stencil!(marked_stencil, fixed_point);
+stencil!(unmarked_stencil);
+
+#[test]
+fn stored_slopes_give_the_derivatives_of_the_unmarked_loop() -> adgpu::Result<()> {
+    for (rows, cols) in [(1100, 3), (2, 17_000)] {
+        let f = Matrix::from_fn(rows, cols, |i, j| 0.5 * ((3 * i + 7 * j) as f64).sin());
+        let (got, want) = (marked_stencil_hvp(&f, 0.05, &f.cos())?, unmarked_stencil_hvp(&f, 0.05, &f.cos())?);
+        assert_close(&got.1.to_vec(), &want.1.to_vec(), 1e-11);
+        assert_close(&got.2.to_vec(), &want.2.to_vec(), 1e-11);
+    }
+    Ok(())
+}

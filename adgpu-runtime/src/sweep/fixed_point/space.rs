@@ -51,8 +51,16 @@ impl Entries {
     /// Multiplies each block by its factor.
     pub(super) fn scaled(mut self, factors: impl IntoIterator<Item = f64>) -> Self {
         let mut factors = factors.into_iter();
-        self.doubles.iter_mut().zip(&mut factors).for_each(|(array, factor)| *array *= factor);
-        self.singles.iter_mut().zip(&mut factors).for_each(|(array, factor)| *array *= factor as f32);
+        self.doubles
+            .iter_mut()
+            .zip(&mut factors)
+            .filter(|&(_, factor)| factor != 1.0)
+            .for_each(|(array, factor)| *array *= factor);
+        self.singles
+            .iter_mut()
+            .zip(&mut factors)
+            .filter(|&(_, factor)| factor != 1.0)
+            .for_each(|(array, factor)| *array *= factor as f32);
         for (run, factor) in self.runs().zip(factors).collect::<Vec<_>>() {
             self.scalars[run].iter_mut().for_each(|scalar| *scalar *= factor);
         }
@@ -123,10 +131,12 @@ pub(super) fn widen(scales: &mut [f64], sizes: &[f64]) {
     scales.iter_mut().zip(sizes).for_each(|(scale, &size)| *scale = scale.max(size));
 }
 
-/// Factors that bring blocks of these scales to about one. They are powers of two, and so cost no rounding.
+/// Factors that bring blocks of these scales to one moderate size. They are powers of two, and so cost no rounding.
 pub(super) fn equilibrating(scales: &[f64], epsilon: f64) -> Vec<f64> {
     let range = if epsilon > f64::EPSILON { 120.0 } else { 1000.0 };
     let largest = scales.iter().copied().fold(0.0, f64::max);
     let factor = |&scale: &f64| (-if scale > 0.0 { scale } else { largest }.log2().round().clamp(-range, range)).exp2();
-    scales.iter().map(factor).collect()
+    // The factor 1 costs no pass.
+    let unit = if (1e-6..1e6).contains(&largest) { factor(&largest) } else { 1.0 };
+    scales.iter().map(|scale| factor(scale) / unit).collect()
 }

@@ -174,6 +174,12 @@ fn conventions_of_reductions<T: Real>() {
     assert_eq!(gradient::<T>(Reduction::LogSumExp, &[-INF, -INF]), (-INF, vec![0.5, 0.5]));
     assert_eq!(gradient::<T>(Reduction::LogSumExp, &[-INF, -3.0]), (-3.0, vec![0.0, 1.0]));
     assert_eq!(gradient::<T>(Reduction::LogSumExp, &[INF, 1.0]), (INF, vec![1.0, 0.0]));
+    for places in [&[LARGE - 1][..], &[0], &[17, 300], &[17, 20_000]] {
+        for (reduction, peak) in [(Reduction::Max, 2.0), (Reduction::Min, -2.0)] {
+            let x: Vec<_> = (0..LARGE).map(|i| if places.contains(&i) { peak } else { 1.0 }).collect();
+            assert_eq!(gradient::<T>(reduction, &x), naive(reduction, &x));
+        }
+    }
     let (norm, slopes) = gradient::<T>(Reduction::Norm, &[INF, 1.0]);
     assert!(norm == INF && slopes[0].is_nan());
     for reduction in [Reduction::Norm, Reduction::Max, Reduction::Min, Reduction::LogSumExp] {

@@ -1,13 +1,14 @@
 //! The tangent or adjoint of an array.
 
-use adgpu_kernels::cuda::{self, Array, Gpu, Target};
-use adgpu_kernels::{Addend, Buffer, Claimed, Layout, Real, Storage, View, Write};
-use smallvec::SmallVec;
+mod term;
+
+use adgpu_kernels::cuda::{Gpu, Target};
+use adgpu_kernels::{Buffer, Claimed, Layout, Real, Storage, Write};
 
 use super::primitives;
 use crate::array::{Dense, Matrix, Vector};
-use crate::rules::gate;
 use crate::sweep::Delta;
+use term::{Term, sum};
 
 /// The most terms that a delta defers. One more, and they are all added up in one pass.
 const MOST_TERMS: usize = 8;
@@ -20,16 +21,8 @@ const MOST_TERMS: usize = 8;
 pub struct ArrayDelta<T> {
     /// Empty while there are terms, so that one bounds check tells scalar loops that they have plain entries.
     entries: Claimed<T>,
-    /// No factor is zero, and at most one term is an array.
+    /// No factor is zero, and at most one term is an array or a product.
     terms: Vec<(T, Term<T>)>,
-}
-
-#[derive(Clone)]
-enum Term<T> {
-    Array(Dense<T>),
-    /// This many ones, and the GPU on which to form them.
-    Ones(usize, Option<Gpu>),
-    Outer(Storage<T>, Storage<T>),
 }
 
 /// `factor * u vᵀ`.
@@ -40,59 +33,6 @@ pub struct OuterProduct<T> {
     pub u: Vector<T>,
     /// An element for each column, contiguous.
     pub v: Vector<T>,
-}
-
-impl<T: Real> Term<T> {
-    fn len(&self) -> usize {
-        match self {
-            Self::Array(array) => array.len(),
-            Self::Ones(len, _) => *len,
-            Self::Outer(u, v) => u.len() * v.len(),
-        }
-    }
-
-    /// Entry `i`, which exists, times `factor`.
-    fn at(&self, factor: T, i: usize) -> T {
-        match self {
-            Self::Array(array) => gate(factor, array.view().elements[array.layout().flat_offset(i)]),
-            Self::Ones(..) => factor,
-            Self::Outer(u, v) => gate(gate(factor, u.elements()[i / v.len()]), v.elements()[i % v.len()]),
-        }
-    }
-
-    fn addend<'a>(&'a self, one: &'a T) -> Addend<'a, T> {
-        match self {
-            Self::Array(array) => Addend::View(array.view()),
-            Self::Ones(len, _) => Addend::View(View::repeat(one, 1, *len)),
-            Self::Outer(u, v) => Addend::Outer(u.elements(), v.elements()),
-        }
-    }
-
-    fn addend_for_gpu(&self) -> cuda::Addend<'_> {
-        match self {
-            Self::Array(array) => cuda::Addend::Array(array.array()),
-            Self::Ones(len, _) => cuda::Addend::Array(Array::constant(T::ONE, *len)),
-            Self::Outer(u, v) => cuda::Addend::Outer(u.array(), v.array()),
-        }
-    }
-
-    #[inline]
-    fn gpu(&self) -> Option<Gpu> {
-        match self {
-            Self::Array(array) => array.gpu(),
-            Self::Ones(_, gpu) => *gpu,
-            Self::Outer(u, v) => u.gpu().or(v.gpu()),
-        }
-    }
-
-    /// The elements in memory.
-    fn held(&self) -> usize {
-        match self {
-            Self::Array(array) => array.len().min(array.layout().span()),
-            Self::Ones(..) => 0,
-            Self::Outer(u, v) => u.len() + v.len(),
-        }
-    }
 }
 
 /// Single entries.
@@ -158,6 +98,46 @@ impl<T: Real> ArrayDelta<T> {
     /// `factor * u vᵀ`, without forming it.
     pub fn outer(factor: T, u: Vector<T>, v: Vector<T>) -> Self {
         Self::from_term(factor, Term::Outer(u.0.into_storage(), v.0.into_storage()))
+    }
+
+    /// `value` in one place, in O(1).
+    pub(super) fn single(value: T, place: usize) -> Self {
+        Self::from_term(value, Term::Unit(place))
+    }
+
+    /// `factor * a ∘ b`, without forming it. Both are on the host.
+    pub(super) fn product(factor: T, a: Storage<T>, b: Storage<T>) -> Self {
+        Self::from_term(factor, Term::Product([a, b]))
+    }
+
+    pub(super) fn is_product(&self) -> bool {
+        matches!(self.terms[..], [(_, Term::Product(_))])
+    }
+
+    /// Writes a lone product straight to the places that `layout` names, from `offset` in `target`. Returns whether
+    /// this is one.
+    pub(super) fn transfer_product(
+        &self,
+        target: &mut Storage<T>,
+        offset: usize,
+        layout: Layout,
+        write: Write,
+    ) -> bool {
+        match &self.terms[..] {
+            [(factor, Term::Product([a, b]))]
+                if a.len() == layout.len() && layout.col_stride == 1 && target.gpu().is_none() =>
+            {
+                T::transfer_products(
+                    &mut target.elements_mut()[offset..],
+                    layout,
+                    *factor,
+                    [a.elements(), b.elements()],
+                    write,
+                );
+                true
+            }
+            _ => false,
+        }
     }
 
     /// `factor * array`, in O(1).
@@ -362,39 +342,6 @@ impl<T: Real> ArrayDelta<T> {
     }
 }
 
-/// Adds up terms, of which at most two are arrays, to at least `len` entries. It takes one pass, in place if it can.
-fn sum<T: Real>(gpu: Option<Gpu>, mut terms: Vec<(T, Term<T>)>, len: usize) -> Storage<T> {
-    match terms[..] {
-        [] => return Storage::zeros(gpu, len),
-        [(value, Term::Ones(ones, _))] if ones >= len => return Storage::filled(gpu, ones, value),
-        _ => {}
-    }
-    let len = terms.iter().fold(len, |len, (_, term)| len.max(term.len()));
-    // Arrays go first. Two of them commute, so the rounding does not depend on which one receives the sum.
-    terms.sort_by_key(|(_, term)| !matches!(term, Term::Array(_)));
-    let alone = matches!(terms[..], [(factor, _)] if factor == T::ONE);
-    let receives = |(_, term): &(T, Term<T>)| matches!(term, Term::Array(array) if array.len() == len && (alone || gpu.is_none() && array.is_writable()));
-    let (kept, mut entries) = match terms.iter().position(receives).map(|k| terms.remove(k)) {
-        Some((_, Term::Array(array))) if alone => return array.into_storage(),
-        Some((factor, Term::Array(array))) => (factor, array.into_storage()),
-        _ => match gpu {
-            Some(gpu) => return sum_on_gpu(gpu, &terms, len),
-            None => (T::ZERO, Buffer::unspecified(len).into()),
-        },
-    };
-    let one = T::ONE;
-    let addends: SmallVec<[_; 4]> = terms.iter().map(|(factor, term)| (*factor, term.addend(&one))).collect();
-    // In place, only the entries that change are visited.
-    let changed = if kept == T::ONE { terms.iter().fold(0, |len, (_, term)| len.max(term.len())) } else { len };
-    T::combine(&mut entries.elements_mut()[..changed], kept, &addends);
-    entries
-}
-
-fn sum_on_gpu<T: Real>(gpu: Gpu, terms: &[(T, Term<T>)], len: usize) -> Storage<T> {
-    let addends: Vec<_> = terms.iter().map(|(factor, term)| (factor.to_f64(), term.addend_for_gpu())).collect();
-    Storage::computed(gpu, len, |target| gpu.combine(target, &addends))
-}
-
 fn is_normal<T: Real>(x: T) -> bool {
     if size_of::<T>() == size_of::<f32>() { (x.to_f64() as f32).is_normal() } else { x.to_f64().is_normal() }
 }
@@ -420,6 +367,12 @@ impl<T: Real> Delta for ArrayDelta<T> {
         if other.is_zero() {
             return;
         }
+        if let [(_, term)] = &other.terms[..]
+            && term.len() <= self.entries.len()
+            && other.transfer_product(&mut self.entries, 0, Layout::contiguous(1, term.len()), Write::Add)
+        {
+            return;
+        }
         let len = other.entries.len();
         if (1..=self.entries.len()).contains(&len) && self.entries.is_unique() {
             let addend = Dense::new(other.entries.into_inner(), 1, len);
@@ -428,7 +381,7 @@ impl<T: Real> Delta for ArrayDelta<T> {
         self.defer();
         other.defer();
         self.terms.append(&mut other.terms);
-        let arrays = self.terms.iter().filter(|(_, term)| matches!(term, Term::Array(_))).count();
+        let arrays = self.terms.iter().filter(|(_, term)| matches!(term, Term::Array(_) | Term::Product(_))).count();
         if let [(a, Term::Ones(len, _)), (b, Term::Ones(other_len, _))] = self.terms[..]
             && len == other_len
         {

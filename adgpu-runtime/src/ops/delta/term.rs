@@ -1,0 +1,129 @@
+//! The terms that a delta defers, and their sum.
+
+use adgpu_kernels::cuda::{self, Array, Gpu};
+use adgpu_kernels::{Addend, Buffer, Layout, Real, Storage, View, Write};
+use smallvec::SmallVec;
+
+use crate::array::{Dense, Vector};
+use crate::rules::gate;
+
+#[derive(Clone)]
+pub(super) enum Term<T> {
+    Array(Dense<T>),
+    /// This many ones, and the GPU on which to form them.
+    Ones(usize, Option<Gpu>),
+    Outer(Storage<T>, Storage<T>),
+    /// Entry by entry. Both are on the host.
+    Product([Storage<T>; 2]),
+    /// A one in this place.
+    Unit(usize),
+}
+
+impl<T: Real> Term<T> {
+    pub(super) fn len(&self) -> usize {
+        match self {
+            Self::Array(array) => array.len(),
+            Self::Ones(len, _) => *len,
+            Self::Outer(u, v) => u.len() * v.len(),
+            Self::Product([a, _]) => a.len(),
+            Self::Unit(place) => place + 1,
+        }
+    }
+
+    /// Entry `i`, which exists, times `factor`.
+    pub(super) fn at(&self, factor: T, i: usize) -> T {
+        match self {
+            Self::Array(array) => gate(factor, array.view().elements[array.layout().flat_offset(i)]),
+            Self::Ones(..) => factor,
+            Self::Outer(u, v) => gate(gate(factor, u.elements()[i / v.len()]), v.elements()[i % v.len()]),
+            Self::Product([a, b]) => gate(gate(factor, a.elements()[i]), b.elements()[i]),
+            Self::Unit(place) => T::select(i == *place, factor, T::ZERO),
+        }
+    }
+
+    fn addend<'a>(&'a self, one: &'a T) -> Addend<'a, T> {
+        match self {
+            Self::Array(array) => Addend::View(array.view()),
+            Self::Ones(len, _) => Addend::View(View::repeat(one, 1, *len)),
+            Self::Outer(u, v) => Addend::Outer(u.elements(), v.elements()),
+            Self::Product(_) | Self::Unit(_) => unreachable!("`sum` takes it out"),
+        }
+    }
+
+    fn addend_for_gpu(&self) -> cuda::Addend<'_> {
+        match self {
+            Self::Array(array) => cuda::Addend::Array(array.array()),
+            Self::Ones(len, _) => cuda::Addend::Array(Array::constant(T::ONE, *len)),
+            Self::Outer(u, v) => cuda::Addend::Outer(u.array(), v.array()),
+            Self::Product(_) | Self::Unit(_) => unreachable!("`sum` takes it out"),
+        }
+    }
+
+    #[inline]
+    pub(super) fn gpu(&self) -> Option<Gpu> {
+        match self {
+            Self::Array(array) => array.gpu(),
+            Self::Ones(_, gpu) => *gpu,
+            Self::Outer(u, v) => u.gpu().or(v.gpu()),
+            Self::Product(_) | Self::Unit(_) => None,
+        }
+    }
+
+    /// The elements in memory.
+    pub(super) fn held(&self) -> usize {
+        match self {
+            Self::Array(array) => array.len().min(array.layout().span()),
+            Self::Ones(..) | Self::Unit(_) => 0,
+            Self::Outer(u, v) => u.len() + v.len(),
+            Self::Product([a, _]) => 2 * a.len(),
+        }
+    }
+}
+
+/// Adds up terms, of which at most two are arrays or products, to at least `len` entries.
+pub(super) fn sum<T: Real>(gpu: Option<Gpu>, mut terms: Vec<(T, Term<T>)>, len: usize) -> Storage<T> {
+    for (factor, term) in &mut terms {
+        if let Term::Product([a, b]) = term {
+            let (mut product, layout) = (Buffer::unspecified(a.len()), Layout::contiguous(1, a.len()));
+            T::transfer_products(&mut product, layout, *factor, [a.elements(), b.elements()], Write::Assign);
+            (*factor, *term) = (T::ONE, Term::Array(Vector::from_storage(product).0));
+        }
+    }
+    let units: Vec<_> = terms.extract_if(.., |(_, term)| matches!(term, Term::Unit(_))).collect();
+    let mut entries = sum_in_one_pass(gpu, terms, units.iter().fold(len, |len, (_, unit)| len.max(unit.len())));
+    units.into_iter().for_each(|(value, unit)| entries.elements_mut()[unit.len() - 1] += value);
+    entries
+}
+
+/// In place if it can be.
+fn sum_in_one_pass<T: Real>(gpu: Option<Gpu>, mut terms: Vec<(T, Term<T>)>, len: usize) -> Storage<T> {
+    match terms[..] {
+        [] => return Storage::zeros(gpu, len),
+        [(value, Term::Ones(ones, _))] if ones >= len => return Storage::filled(gpu, ones, value),
+        _ => {}
+    }
+    let len = terms.iter().fold(len, |len, (_, term)| len.max(term.len()));
+    // Arrays go first. Two of them commute, so the rounding does not depend on which one receives the sum.
+    terms.sort_by_key(|(_, term)| !matches!(term, Term::Array(_)));
+    let alone = matches!(terms[..], [(factor, _)] if factor == T::ONE);
+    let receives = |(_, term): &(T, Term<T>)| matches!(term, Term::Array(array) if array.len() == len && (alone || gpu.is_none() && array.is_writable()));
+    let (kept, mut entries) = match terms.iter().position(receives).map(|k| terms.remove(k)) {
+        Some((_, Term::Array(array))) if alone => return array.into_storage(),
+        Some((factor, Term::Array(array))) => (factor, array.into_storage()),
+        _ => match gpu {
+            Some(gpu) => return sum_on_gpu(gpu, &terms, len),
+            None => (T::ZERO, Buffer::unspecified(len).into()),
+        },
+    };
+    let one = T::ONE;
+    let addends: SmallVec<[_; 4]> = terms.iter().map(|(factor, term)| (*factor, term.addend(&one))).collect();
+    // In place, only the entries that change are visited.
+    let changed = if kept == T::ONE { terms.iter().fold(0, |len, (_, term)| len.max(term.len())) } else { len };
+    T::combine(&mut entries.elements_mut()[..changed], kept, &addends);
+    entries
+}
+
+fn sum_on_gpu<T: Real>(gpu: Gpu, terms: &[(T, Term<T>)], len: usize) -> Storage<T> {
+    let addends: Vec<_> = terms.iter().map(|(factor, term)| (factor.to_f64(), term.addend_for_gpu())).collect();
+    Storage::computed(gpu, len, |target| gpu.combine(target, &addends))
+}
