@@ -284,7 +284,8 @@ macro_rules! array_operands {
                 bend_of(record, move |_, motion, inputs, wanted| {
                     if !motion.weight.is_zero() {
                         let weight = shaped(&self.clone().erase(), OperandDelta::Array(motion.weight.clone()));
-                        let moving = Moving::of::<F, N, S, O, N>(operands.clone(), motion.direction.clone(), wanted);
+                        let moving = Moving::at::<F, N, S>(&operands.clone().erase(), wanted);
+                        let moving = moving.along(O::erase_deltas(motion.direction.clone()));
                         O::with_erased(inputs, |inputs| moving.bend_map(weight, inputs));
                     }
                     Delta::zero()

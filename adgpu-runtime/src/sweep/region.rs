@@ -5,6 +5,7 @@ use std::marker::PhantomData;
 use adgpu_kernels::{Formula, Real};
 
 use super::operand::{Array, Operand, Operands, Value, kernel};
+use super::second_order::reductions::ReductionBend;
 use super::second_order::regions::{Bendable, Count, Moving};
 use super::second_order::{Order, bend_of};
 use super::{Delta, Linear, Wanted};
@@ -98,17 +99,13 @@ pub fn linearise_reduce<W: Order, F: Formula<N, S>, O: Operands<N, Value: Array>
 where
     Count<N>: Bendable<N>,
 {
-    let kept = W::IS_SECOND.then(|| operands.clone());
-    let (value, record) =
-        ops::linearise_reduce(order.wanted(), kernel::<O::Real, F, N, S>(), reduction, &mut operands.erase());
+    let mut operands = operands.erase();
+    let bend = match const { W::IS_SECOND } {
+        true => Some(ReductionBend::<_, O, N>::new(Moving::at::<F, N, S>(&operands, order.wanted()), reduction)),
+        false => None,
+    };
+    let (value, record) = ops::linearise_reduce(order.wanted(), kernel::<O::Real, F, N, S>(), reduction, &mut operands);
     let record = Reduced::<_, O, N>(record, PhantomData);
-    let bend = kept.map(|operands| {
-        bend_of(&record, move |_, motion, inputs, wanted| {
-            let moving = Moving::of::<F, N, S, O, N>(operands.clone(), motion.direction.clone(), wanted);
-            O::with_erased(inputs, |inputs| moving.bend_reduction(reduction, motion.weight, inputs));
-            Delta::zero()
-        })
-    });
     (value, W::curved(record, bend))
 }
 
@@ -162,7 +159,8 @@ where
     let record = Reduced::<_, O, M>(record, PhantomData);
     let bend = kept.map(|operands| {
         bend_of(&record, move |_, motion, inputs, wanted| {
-            let moving = Moving::of::<F, N, S, O, M>(operands.clone(), motion.direction.clone(), wanted);
+            let moving = Moving::at::<F, N, S>(&operands.clone().erase(), wanted);
+            let moving = moving.along(O::erase_deltas(motion.direction.clone()));
             O::with_erased(inputs, |inputs| {
                 moving.bend_product(order.wanted().has(0), reduction, motion.weight, inputs)
             });

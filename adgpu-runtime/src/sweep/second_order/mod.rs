@@ -9,6 +9,7 @@
 
 mod dual;
 pub mod operations;
+pub(super) mod reductions;
 pub(super) mod regions;
 pub(super) mod scalars;
 
@@ -94,8 +95,8 @@ impl Order for Second {
 
 /// The second derivative of the operation whose record is `R`.
 pub trait Bend<R: Linear>: 'static {
-    /// Remembers `ẋ` and `J ẋ`.
-    fn note_direction(&self, direction: R::Inputs, tangent: &R::Output);
+    /// Returns `J ẋ`, and remembers what it needs of `ẋ`.
+    fn tangent(&self, record: &R, direction: R::Inputs) -> R::Output;
 
     /// Remembers `ȳ`.
     fn note_weight(&self, weight: &R::Output);
@@ -128,12 +129,14 @@ pub(super) struct ClosureBend<R: Linear, F> {
     motion: RefCell<Option<Motion<R>>>,
 }
 
-impl<R: Linear<Output: Delta>, F> Bend<R> for ClosureBend<R, F>
+impl<R: Linear<Inputs: Clone, Output: Delta>, F> Bend<R> for ClosureBend<R, F>
 where
     F: Fn(&R, &Motion<R>, &mut R::Inputs, Wanted) -> R::Output + 'static,
 {
-    fn note_direction(&self, direction: R::Inputs, tangent: &R::Output) {
+    fn tangent(&self, record: &R, direction: R::Inputs) -> R::Output {
+        let tangent = record.tangent(direction.clone());
         *self.motion.borrow_mut() = Some(Motion { direction, tangent: tangent.clone(), weight: Delta::zero() });
+        tangent
     }
 
     fn note_weight(&self, weight: &R::Output) {
@@ -159,9 +162,7 @@ impl<R: Linear<Inputs: Clone, Output: Delta>, B: Bend<R>> Linear for Remembering
 
     #[inline(always)]
     fn tangent(&self, direction: R::Inputs) -> R::Output {
-        let tangent = self.record.tangent(direction.clone());
-        self.bend.note_direction(direction, &tangent);
-        tangent
+        self.bend.tangent(&self.record, direction)
     }
 
     #[inline(always)]

@@ -8,21 +8,30 @@ use super::dual::Dual;
 use crate::array::Vector;
 use crate::ops::{self, ArrayDelta, Operand, OperandDelta, OperandDeltas, Reduction};
 use crate::rules::gate;
-use crate::sweep::operand::Operands;
 use crate::sweep::{Delta, Differentiable, Linear, Wanted};
 
-/// The tangents of a formula's slopes, times `weight`. By the Hessian's symmetry, these are its bend.
+/// The tangents of a formula's value and slopes, times `weight`. By the Hessian's symmetry, the latter are its bend.
 #[inline(always)]
-pub(super) fn bent_slopes<F: Formula<N, S>, V: Number, const N: usize, const S: usize>(
+pub(super) fn tangents<F: Formula<N, S>, V: Number, const N: usize, const S: usize>(
     operands: [V; N],
     direction: [V; N],
     weight: V,
-) -> [V; S] {
+) -> (V, [V; S]) {
     let (_, slopes) = F::evaluate::<Dual<V>>(std::array::from_fn(|k| Dual(operands[k], direction[k])));
-    slopes.map(|slope| gate(weight, slope.1))
+    // From the slopes, and not the dual value, so that the rules' conventions at kinks hold.
+    let mut tangent = V::constant(0.0);
+    for (slope, direction) in F::SLOPES.into_iter().zip(direction) {
+        match slope {
+            Slope::Unused => {}
+            Slope::Constant(slope) => tangent = tangent + gate(direction, V::constant(slope)),
+            Slope::Computed(k) => tangent = tangent + gate(direction, slopes[k].0),
+        }
+    }
+    (gate(weight, tangent), slopes.map(|slope| gate(weight, slope.1)))
 }
 
-/// The formula whose slopes are the bend of `F`. Its operands are those of `F`, their direction, and the weight.
+/// The formula whose value is the tangent of `F`, and whose slopes are its bend.
+/// Its operands are those of `F`, their direction, and the weight.
 struct Bent<F, const N: usize>(PhantomData<F>);
 
 impl<F: Formula<N, S>, const N: usize, const M: usize, const S: usize> Formula<M, S> for Bent<F, N> {
@@ -42,7 +51,7 @@ impl<F: Formula<N, S>, const N: usize, const M: usize, const S: usize> Formula<M
     #[inline(always)]
     fn evaluate<V: Number>(all: [V; M]) -> (V, [V; S]) {
         let part = |start: usize| std::array::from_fn(|k| all[start + k]);
-        (V::constant(0.0), bent_slopes::<F, V, N, S>(part(0), part(N), all[2 * N]))
+        tangents::<F, V, N, S>(part(0), part(N), all[2 * N])
     }
 }
 
@@ -83,6 +92,7 @@ impl Formula<1, 0> for Identity {
 }
 
 /// A region's kernel and that of its bend.
+#[derive(Clone, Copy)]
 pub struct Kernels<T: 'static> {
     plain: &'static Kernel<T>,
     bent: &'static Kernel<T>,
@@ -97,22 +107,42 @@ pub(in crate::sweep) struct Moving<T: 'static> {
 }
 
 impl<T: Real> Moving<T> {
-    pub(in crate::sweep) fn of<
-        F: Formula<N, S>,
-        const N: usize,
-        const S: usize,
-        O: Operands<M, Real = T>,
-        const M: usize,
-    >(
-        operands: O,
-        direction: O::Deltas,
+    /// One that does not move yet.
+    pub(in crate::sweep) fn at<F: Formula<N, S>, const N: usize, const S: usize>(
+        operands: &[Operand<T>],
         wanted: Wanted,
     ) -> Self
     where
         Count<N>: Bendable<N>,
     {
-        let (operands, direction) = (operands.erase().into(), O::erase_deltas(direction));
-        Self { kernels: Count::<N>::kernels::<T, F, S>(), operands, direction, wanted }
+        Self {
+            kernels: Count::<N>::kernels::<T, F, S>(),
+            operands: operands.into(),
+            direction: zeros(operands),
+            wanted,
+        }
+    }
+
+    pub(in crate::sweep) fn along(&self, direction: OperandDeltas<T>) -> Self {
+        Self { direction, operands: self.operands.clone(), ..*self }
+    }
+
+    pub(super) fn wanting(self, wanted: Wanted) -> Self {
+        Self { wanted, ..self }
+    }
+
+    /// Both in one pass, if the reduction is a sum or a mean of dense arrays and has a bend.
+    pub(super) fn tangent_and_bend_of_sum(&self, reduction: Reduction) -> Option<(T, OperandDeltas<T>)> {
+        let is_dense = self.operands.iter().all(|operand| !matches!(operand, Operand::Sparse(_)));
+        let has_bend = self.wanted.0 & with_slopes(self.kernels.bent).0 != 0;
+        if !(matches!(reduction, Reduction::Sum | Reduction::Mean) && is_dense && has_bend) {
+            return None;
+        }
+        let ((mut operands, wanted), mut bends) = (self.bent_operands(Operand::Scalar(T::ONE)), zeros(&self.operands));
+        let zeros = zeros(&operands);
+        let (tangent, record) = ops::linearise_reduce(wanted, self.kernels.bent, reduction, &mut operands);
+        add_gradients(record, zeros, wanted, &mut bends);
+        Some((tangent, bends))
     }
 
     /// The operands of the bent formula, and which of them have a bend that is wanted.

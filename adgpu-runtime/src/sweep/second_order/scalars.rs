@@ -6,7 +6,7 @@ use std::marker::PhantomData;
 use adgpu_kernels::{Formula, Real, Slope};
 
 use super::Bend;
-use super::regions::bent_slopes;
+use super::regions;
 use crate::sweep::operand::Operands;
 use crate::sweep::{Delta, Linear, Wanted};
 
@@ -30,10 +30,11 @@ where
     R: Linear<Inputs = O::Deltas, Output = T>,
 {
     #[inline(always)]
-    fn note_direction(&self, mut direction: O::Deltas, _: &T) {
+    fn tangent(&self, record: &R, mut direction: O::Deltas) -> T {
         let mut tangents = [T::ZERO; N];
         O::each_scalar(&mut direction, |k, tangent| tangents[k] = *tangent);
         self.direction.set(tangents);
+        record.tangent(direction)
     }
 
     #[inline(always)]
@@ -43,7 +44,7 @@ where
 
     #[inline(always)]
     fn add_to(&self, _: &R, inputs: &mut O::Deltas, _: Wanted) -> T {
-        let bends = bent_slopes::<F, T, N, S>(self.operands, self.direction.get(), self.weight.get());
+        let (_, bends) = regions::tangents::<F, T, N, S>(self.operands, self.direction.get(), self.weight.get());
         O::each_scalar(inputs, |k, input| {
             if let Slope::Computed(j) = F::SLOPES[k] {
                 *input += bends[j];
