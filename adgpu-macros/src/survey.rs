@@ -87,6 +87,8 @@ pub struct Findings {
     pub kinds: HashMap<Key, Kind>,
     /// Names that the survey took for other names of a place.
     pub aliases: HashSet<Key>,
+    /// Syntax that the survey has judged. It takes some places for places alone, and judges none of those.
+    pub judged: HashSet<Key>,
     /// Syntax that has anything to differentiate in it.
     pub live: HashSet<Key>,
     /// Expressions whose own value is active.
@@ -206,6 +208,7 @@ impl Survey {
         }
         let arrays = self.certain_arrays(activity, function, &call_times);
         for node in &self.nodes {
+            findings.judged.insert(node.key);
             findings.arrays.extend(matches!(node.roots[..], [root] if arrays.contains(&root)).then_some(node.key));
             let active = node.roots.iter().any(|&var| activity.is_active(var, node.times.end));
             findings.active.extend(active.then_some(node.key));

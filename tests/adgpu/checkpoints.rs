@@ -161,3 +161,41 @@ fn a_step_that_cannot_be_repeated_is_an_error() {
     let error = cost_grad(1.0).unwrap_err();
     assert!(error.to_string().contains("when it was run again"), "{error}");
 }
+
+/// Its result could be a `&mut` for all that a caller's syntax shows.
+#[adjoint]
+fn drained(level: &mut f64) -> f64 {
+    std::mem::replace(level, 0.0).sin()
+}
+
+#[adjoint]
+fn halved(v: f64) -> f64 {
+    0.5 * v
+}
+
+#[adjoint]
+fn handed_on(x: &[f64]) -> f64 {
+    let mut levels = [x[0], x[1], x[2]];
+    let (rate, taken) = (drained(&mut levels[0]), std::mem::take(&mut levels[2]));
+    let gain = drained(&mut levels[1]);
+    let mut z = x[3];
+    #[checkpoint(snapshots = 1)]
+    for _ in 0..3 {
+        let (a, b) = (gain, rate);
+        let c = taken;
+        z = z * a + b + c * halved(gain);
+    }
+    let mut w = 0.0_f64;
+    #[fixed_point(tol = 1e-14)]
+    for _ in 0..60 {
+        let a = gain;
+        w = 0.3 * w.cos() + a * z + halved(gain);
+    }
+    w
+}
+
+cases! {
+    fn a_marked_loop_is_handed_the_result_of_a_call_with_a_mutable_argument(x: &[f64]) {
+        handed_on(x)
+    }
+}

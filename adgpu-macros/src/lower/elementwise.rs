@@ -214,7 +214,8 @@ impl<'a> Lowering<'a> {
             arrays.iter().map(|array| Term::Loaded(self.operand(array, Taking::ByReference))).collect();
         for capture in captures {
             terms.push(match capture {
-                Capture::Number(expr) => self.term(expr, Taking::ByReference),
+                Capture::Number(expr) if syntax::root_name(expr).is_some() => self.term(expr, Taking::ByReference),
+                Capture::Number(expr) => self.term(expr, Taking::ByValue),
                 Capture::Exponent(expr) => self.whole_number(expr),
                 Capture::Flag(expr) => {
                     let Value { code, span, .. } = self.value(expr);

@@ -36,6 +36,13 @@ impl<'a> Lowering<'a> {
     }
 
     pub(super) fn expression(&mut self, expr: &'a Expr, wish: Wish) -> Value {
+        if self.findings.is_some_and(|findings| !findings.judged.contains(&Key::of(expr))) && self.reads_tracked(expr) {
+            // The two lowerings have taken different ways here, so the silence of the first does not mean "passive".
+            if syntax::root_name(expr).is_some() {
+                return self.place(expr);
+            }
+            self.refuse(Refusal::Expression, syntax::span_of(expr));
+        }
         if !self.is_live(expr) {
             return self.passive(expr);
         }
@@ -51,6 +58,10 @@ impl<'a> Lowering<'a> {
             value = Value { code, is_loaded: false, ..value };
         }
         if self.is_active(expr) { value } else { Value { source: Source::Passive, is_loaded: false, ..value } }
+    }
+
+    fn reads_tracked(&self, expr: &Expr) -> bool {
+        self.accesses(&Scan::of(expr)).reads.iter().any(|&var| self.variables[var].tracked)
     }
 
     fn live_expression(&mut self, expr: &'a Expr, wish: Wish) -> Value {

@@ -103,17 +103,23 @@ impl<'a> Lowering<'a> {
         let scan = Scan::of(init);
         let accesses = self.accesses(&scan);
         let inherited = accesses.reads.iter().map(|&var| self.local(var).borrows).max().unwrap_or(Borrows::No);
+        let (owner, name) = match syntax::bare(init) {
+            Expr::Call(call) => match &*call.func {
+                Expr::Path(function) => syntax::path_ending(&function.path),
+                _ => Default::default(),
+            },
+            _ => Default::default(),
+        };
         let is_new = match syntax::bare(init) {
-            Expr::Call(call) => matches!(&*call.func, Expr::Path(function) if {
-                let (owner, name) = syntax::path_ending(&function.path);
-                names::is_constructor(&owner, &name)
-            }),
+            Expr::Call(_) => names::is_constructor(&owner, &name),
             Expr::MethodCall(call) => names::only_reads(&call.method.to_string(), call.args.len()) && !scan.has_effects,
             Expr::Binary(_) | Expr::Cast(_) | Expr::Loop(_) => true,
             _ => false,
         };
         if is_new {
             Borrows::No
+        } else if owner == "mem" && name == "take" {
+            inherited
         } else if scan.escapes || accesses.writes.iter().any(|&var| self.variables[var].kind != Kind::Discrete) {
             Borrows::Likely
         } else if scan.has_effects && accesses.reads.iter().any(|&var| self.variables[var].kind.is_open()) {

@@ -68,7 +68,7 @@ fn for_duals(text: &str) -> String {
         (" as f64»", " as _»"),
         ("«", "constant("),
         ("»", ")"),
-        ("‹", "for_rounding("),
+        ("‹", "for_rounding!("),
         ("›", ")"),
         ("⟦", "update!("),
         ("¦", ","),

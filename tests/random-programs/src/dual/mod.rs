@@ -9,9 +9,9 @@ mod number;
 pub use std::mem;
 
 pub use arrays::{Matrix, Vector, ring};
-pub use number::{Number, Number as f64, Watch, constant, for_rounding};
+pub use number::{Number, Number as f64, Watch, constant};
 
-pub use crate::{tick, update};
+pub use crate::{for_rounding, tick, update};
 
 #[derive(Debug)]
 pub struct Failure;

@@ -29,7 +29,7 @@ impl Watch {
         (run(), WATCH.get())
     }
 
-    fn note_margin(distance: f64) {
+    pub fn note_margin(distance: f64) {
         WATCH.set(Self { margin: WATCH.get().margin.min(distance.abs()), ..WATCH.get() });
     }
 }
@@ -42,9 +42,14 @@ pub fn constant(value: f64) -> Number {
     Number(Dual::of(value))
 }
 
-pub fn for_rounding(number: Number) -> f64 {
-    Watch::note_margin(number.value() - number.value().round());
-    number.value()
+/// A macro, since `#[adjoint]` would take a function that calls one like this, and its namesake, for keeping numbers.
+#[macro_export]
+macro_rules! for_rounding {
+    ($number:expr) => {{
+        let value = $number.value();
+        $crate::dual::Watch::note_margin(value - value.round());
+        value
+    }};
 }
 
 macro_rules! smooth {
