@@ -38,7 +38,7 @@ struct Options {
     outliers: u8,
     /// The most iterations of each fit
     #[arg(long, default_value_t = 300, value_parser = clap::value_parser!(u64).range(1..))]
-    iterations: u64,
+    iterations: usize,
     /// The seed of the simulation
     #[arg(long, default_value_t = 1)]
     seed: u64,
@@ -77,7 +77,7 @@ fn run(options: &Options) -> Result<(), Box<dyn std::error::Error>> {
     println!("outliers:     {}, off by {OUTLIER} to {}\n", is_outlier.iter().filter(|&&is| is).count(), 2.0 * OUTLIER);
 
     let fits = [("least squares", least_squares_grad as fn(&_, &_, &_) -> _), ("Huber", huber_grad)];
-    let search = Lbfgs::new().iterations(options.iterations).tolerance(1e-5);
+    let search = Lbfgs::new().max_iterations(options.iterations).tolerance(1e-5);
     println!("{:<14} {:>10} {:>10} {:>18}", "cost", "iterations", "time (ms)", "rms error of A x");
     for (name, cost_grad) in fits {
         let start = Instant::now();

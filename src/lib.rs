@@ -132,7 +132,12 @@ pub use adgpu_macros::Differentiable;
 /// ```
 pub use adgpu_macros::adjoint;
 pub use adgpu_macros::{checkpoint, fixed_point};
-pub use adgpu_runtime::*;
+#[doc(hidden)]
+pub use adgpu_runtime::sweep;
+pub use adgpu_runtime::{
+    CgOptions, Cholesky, Device, Differentiable, Error, ErrorKind, Matrix, Real, Result, Rule, ScalarFunctions,
+    SparseMatrix, Vector, array, check, memory, single, stats, stop_gradient,
+};
 #[cfg(feature = "cust")]
 pub use cust;
 

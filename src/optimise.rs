@@ -102,16 +102,16 @@ impl<X, T, F> fmt::Debug for Objective<X, T, F> {
 }
 
 /// argmin's L-BFGS with ten corrections and the line search of Moré and Thuente, independent of the cost's units.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 #[must_use]
 pub struct Lbfgs {
-    iterations: u64,
+    iterations: usize,
     first_step: f64,
     tolerance: f64,
 }
 
 /// Where [`Lbfgs`] ended.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Minimum<X, T> {
     /// The best point.
@@ -119,7 +119,7 @@ pub struct Minimum<X, T> {
     /// The value there.
     pub value: T,
     /// The iterations that were made.
-    pub iterations: u64,
+    pub iterations: usize,
     /// Whether the gradient met the tolerance, or the value stopped falling. If not, the search ran out of iterations
     /// or found no way down.
     pub converged: bool,
@@ -141,7 +141,7 @@ impl Lbfgs {
     }
 
     /// Sets the most iterations. The default is 1000.
-    pub fn iterations(self, iterations: u64) -> Self {
+    pub fn max_iterations(self, iterations: usize) -> Self {
         Self { iterations, ..self }
     }
 
@@ -172,10 +172,10 @@ impl Lbfgs {
         let Self { iterations, first_step, tolerance } = self;
         if !(first_step > 0.0 && first_step.is_finite() && (0.0..1.0).contains(&tolerance)) {
             let problem = format!(
-                "L-BFGS: the first step is {first_step} and the tolerance {tolerance}, \
+                "the first step is {first_step} and the tolerance {tolerance}, \
                  but they must be positive and between 0 and 1"
             );
-            return Err(Error::custom(problem).into());
+            return Err(Error::argument("L-BFGS", problem).into());
         }
         let is_finite = |value: T, gradient: &X| value.is_finite() && gradient.l2_norm().is_finite();
         let not_finite = Error::custom("L-BFGS: the value or the gradient is not finite");
@@ -206,7 +206,7 @@ impl Lbfgs {
                 .with_tolerance_cost(T::min_positive_value())?;
             let known = Some((start.clone(), value * scale, gradient.mul(&scale)));
             let objective: Scaled<X, T> = Objective(RefCell::new((&mut scaled as _, known)));
-            let begin = |state: IterState<X, X, (), (), (), T>| state.param(start.clone()).max_iters(iterations);
+            let begin = |state: IterState<X, X, (), (), (), T>| state.param(start.clone()).max_iters(iterations as u64);
             Executor::new(objective, solver).configure(begin).run().map(|result| result.state)
         };
         let outcome = { search }();
@@ -220,7 +220,7 @@ impl Lbfgs {
         Ok(Minimum {
             point: state.take_best_param().unwrap_or(start),
             value: state.get_best_cost() / scale,
-            iterations: state.get_iter(),
+            iterations: state.get_iter() as usize,
             converged: state.get_termination_reason() == Some(&TerminationReason::SolverConverged),
         })
     }

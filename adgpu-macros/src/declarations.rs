@@ -13,8 +13,9 @@ use quote::ToTokens;
 use syn::Type;
 use syn::visit::{self, Visit};
 
-use crate::names::{self, Kind};
+use crate::names;
 use crate::sources::Source;
+use crate::types::Kind;
 use crate::{keepers, syntax};
 
 /// A file without any of these declares nothing that matters.

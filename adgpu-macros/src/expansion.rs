@@ -8,9 +8,10 @@ use syn::punctuated::Punctuated;
 use syn::spanned::Spanned;
 use syn::{BinOp, Expr, Token};
 
-use crate::names::{self, Kind};
+use crate::names;
 use crate::scan::Scan;
 use crate::syntax;
+use crate::types::Kind;
 
 /// What `expr` means, if it is known and is none of lowering's own constructs.
 ///

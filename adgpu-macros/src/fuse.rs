@@ -6,7 +6,7 @@ use std::collections::HashMap;
 
 use crate::formula::Formula;
 use crate::ir::{Block, Function, Region, Special, Statement, Var, Variables};
-use crate::names::Kind;
+use crate::types::Kind;
 
 /// The most operands that the runtime takes in one formula.
 pub const MAX_OPERANDS: usize = 16;

@@ -9,7 +9,8 @@ use proc_macro2::{Ident, Span, TokenStream};
 use quote::quote_spanned;
 
 use crate::formula::Formula;
-use crate::names::{Intrinsic, Kind, Reduction};
+use crate::names::{Intrinsic, Reduction};
+use crate::types::Kind;
 
 /// A lowered function body.
 #[derive(Clone)]

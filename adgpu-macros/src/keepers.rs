@@ -10,8 +10,9 @@ use proc_macro2::{Delimiter, Spacing, TokenStream, TokenTree};
 use quote::ToTokens;
 use syn::visit::{self, Visit};
 
-use crate::names::{self, Kind};
+use crate::names;
 use crate::sources::Source;
+use crate::types::Kind;
 
 /// Types that can be written through a shared reference.
 const CELLS: [&str; 9] =

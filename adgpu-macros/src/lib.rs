@@ -32,6 +32,7 @@ mod snapshots;
 mod sources;
 mod survey;
 mod syntax;
+mod types;
 
 use proc_macro::TokenStream;
 

@@ -8,8 +8,9 @@ use syn::visit::{self, Visit};
 use syn::{Expr, Token};
 
 use crate::ir::Step;
-use crate::names::{self, Kind};
+use crate::names;
 use crate::syntax::{self, macro_name};
+use crate::types::Kind;
 
 /// How code uses a name that it does not itself declare.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

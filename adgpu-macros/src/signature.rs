@@ -8,8 +8,9 @@ use syn::{FnArg, Pat, ReceiverKind, Type, parse_quote};
 
 use crate::context::{self, Setting};
 use crate::declarations::Declarations;
-use crate::names::{self, Kind};
+use crate::names;
 use crate::syntax;
+use crate::types::Kind;
 
 pub struct Signature {
     pub attributes: Vec<syn::Attribute>,
@@ -93,7 +94,8 @@ impl Output {
         };
         let is_named_result =
             matches!(&whole, Type::Path(path) if syntax::path_ending(&path.path).1.ends_with("Result"));
-        let value = names::first_type_argument(&whole).filter(|_| is_named_result).map(syntax::bare_type).cloned();
+        let value =
+            crate::types::first_type_argument(&whole).filter(|_| is_named_result).map(syntax::bare_type).cloned();
         Self { is_result: value.is_some(), value: value.unwrap_or_else(|| whole.clone()), whole }
     }
 
@@ -123,7 +125,7 @@ impl Output {
 
     /// The `E` of `Result<T, E>`.
     pub fn own_error(&self) -> Option<&Type> {
-        names::type_arguments(&self.whole).nth(1).filter(|_| self.is_result)
+        crate::types::type_arguments(&self.whole).nth(1).filter(|_| self.is_result)
     }
 }
 

@@ -13,9 +13,9 @@ use crate::activity::{Activity, Graph, Time};
 use crate::declarations::Declarations;
 use crate::hazards::{ClosureNote, Hazards, Loan, Sighting, UnsafeNote};
 use crate::ir::{Function, Place, Step, Var};
-use crate::names::Kind;
 use crate::signature::{Parameter, Role};
 use crate::syntax::Key;
+use crate::types::Kind;
 
 #[derive(Default)]
 pub struct Survey {

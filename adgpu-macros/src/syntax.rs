@@ -121,7 +121,7 @@ pub fn let_chain(condition: &Expr) -> Vec<&syn::ExprLet> {
 /// The `sin` of `f64::sin`.
 pub fn scalar_method(function: &Expr) -> Option<&Ident> {
     let Expr::Path(function) = function else { return None };
-    let is_scalar = names::Kind::of_name(&path_ending(&function.path).0) == names::Kind::Scalar;
+    let is_scalar = crate::types::Kind::of_name(&path_ending(&function.path).0) == crate::types::Kind::Scalar;
     function.path.segments.last().filter(|_| is_scalar).map(|segment| &segment.ident)
 }
 

@@ -31,7 +31,7 @@ impl Device {
     /// The GPU that CUDA numbers `index`, counting from 0.
     ///
     /// It is an error, which says what is missing, unless the machine has that GPU, its driver and NVRTC. Dense
-    /// products and all solves also need cuBLAS and cuSOLVER, which are loaded at their first use.
+    /// products also need cuBLAS, and dense solves and sparse ones of up to 100 rows cuSOLVER. Each is loaded at its first use.
     #[track_caller]
     pub fn cuda(index: usize) -> Result<Self> {
         match Gpu::open(index, |fault| Error::device(fault).raise()) {

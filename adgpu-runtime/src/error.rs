@@ -175,6 +175,12 @@ impl Error {
         Self::new(ErrorKind::Custom(cause.into()))
     }
 
+    #[doc(hidden)]
+    #[track_caller]
+    pub fn argument(operation: &'static str, problem: String) -> Self {
+        Self::new(ErrorKind::Argument { operation, problem })
+    }
+
     pub(crate) fn moved_to(self, location: &'static Location<'static>) -> Self {
         Self::at(self.0.0, location)
     }

@@ -21,8 +21,7 @@ pub mod stats;
 pub mod sweep;
 
 ///
-/// It cannot be implemented for other types. Its supertraits that are not in the standard library are internal, and may
-/// change in any release.
+/// It cannot be implemented for other types. What it gets from `Internal` may change in any release.
 pub use adgpu_kernels::Real;
 pub use device::Device;
 pub use error::{Error, ErrorKind, Result};

@@ -24,7 +24,7 @@ use std::cell::RefCell;
 use std::fmt;
 use std::panic::Location;
 
-pub use adgpu_kernels::cuda::Counts as GpuStats;
+pub use adgpu_kernels::cuda::GpuStats;
 use adgpu_kernels::{Meter, cuda};
 
 /// What [`measure`] saw.

@@ -43,9 +43,9 @@ impl Experiment {
         Ok(Self { body, truth, guess, measured, measured_glow: glow * (NOISE * noise(detectors, 2)).exp() })
     }
 
-    pub fn reconstruct(&self, iterations: u64, progress: &mut Progress) -> Result<Vector> {
+    pub fn reconstruct(&self, iterations: usize, progress: &mut Progress) -> Result<Vector> {
         // The first step changes μa by a tenth in a typical voxel.
-        let search = Lbfgs::new().iterations(iterations).first_step(0.1 * (self.guess.len() as f64).sqrt());
+        let search = Lbfgs::new().max_iterations(iterations).first_step(0.1 * (self.guess.len() as f64).sqrt());
         let grad = |x: &Vector| self.body.cost_grad(x, &self.measured).map(|result| progress.note(result));
         Ok(search.minimise(self.guess.ln(), grad)?.point.exp())
     }
@@ -54,7 +54,7 @@ impl Experiment {
     pub fn locate(&self, absorption: &Vector) -> Result<(Place, f64)> {
         let lit = LitBody::new(&self.body, absorption)?;
         let start = Vector::from([SIDE / 2.0, SIDE / 2.0, SIDE / 2.0, 0.0]);
-        let search = Lbfgs::new().iterations(30).first_step(0.2).tolerance(1e-4);
+        let search = Lbfgs::new().max_iterations(30).first_step(0.2).tolerance(1e-4);
         let blob = search.minimise(start, |blob| lit.misfit_grad(blob, &self.measured_glow))?.point;
         Ok(([blob[0], blob[1], blob[2]], blob[3].exp() / YIELD))
     }

@@ -24,8 +24,8 @@ struct Options {
     #[arg(long, default_value_t = 32, value_parser = value_parser!(u16).range(6..=160))]
     voxels: u16,
     /// The iterations of the reconstruction
-    #[arg(long, default_value_t = 25, value_parser = value_parser!(u64).range(1..))]
-    iterations: u64,
+    #[arg(long, default_value_t = 25, value_parser = clap::builder::RangedU64ValueParser::<usize>::new().range(1..))]
+    iterations: usize,
     /// Where to compute: cpu, cuda or cuda:INDEX; a GPU is the default if there is one
     #[arg(long, default_value_t = Device::best())]
     device: Device,

@@ -63,7 +63,7 @@ impl Experiment {
 
     /// The viscosity and the lid's profile that fit best.
     pub fn recover(&self, progress: &mut Progress) -> Result<(f64, Vector)> {
-        let search = Lbfgs::new().iterations(60).first_step(0.2).tolerance(1e-4);
+        let search = Lbfgs::new().max_iterations(60).first_step(0.2).tolerance(1e-4);
         let minimum = search.minimise(Self::guess(), |x| self.misfit_grad(x, &mut [0; 2]).map(|g| progress.note(g)))?;
         Ok(self.viscosity_and_lid(&minimum.point))
     }

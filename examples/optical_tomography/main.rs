@@ -40,7 +40,7 @@ struct Options {
     full: bool,
     /// The iterations of the search for the map; 0 stops after the first gradient
     #[arg(long, default_value_t = 30)]
-    iterations: u64,
+    iterations: usize,
     /// The over-relaxation of the sweeps
     #[arg(long, default_value_t = 1.5, value_parser = positive)]
     relaxation: f64,

@@ -16,14 +16,14 @@ const MOST_STEPS: usize = 20;
 /// Searches over `x` by L-BFGS, where the medium is `guess · exp(scale · x)` and so stays positive.
 ///
 /// μs and μa each have a scale, such that a step along the first gradient changes them by 5 % at most.
-pub fn fit_map(experiment: &mut Experiment, iterations: u64, progress: &mut Progress) -> Result<Vector> {
+pub fn fit_map(experiment: &mut Experiment, iterations: usize, progress: &mut Progress) -> Result<Vector> {
     let guess = experiment.phantom.guess();
     let slopes = experiment.gradient(&guess, ROUGH)?.1 * &guess;
     let scale = |half: Vector| Vector::filled(half.len(), (0.05 / half.abs().max_element()).sqrt());
     let [for_mu_s, for_mu_a] = halves(&slopes).map(scale);
     let scale = for_mu_s.concat(&for_mu_a);
 
-    let search = Lbfgs::new().iterations(iterations).first_step((slopes * &scale).norm());
+    let search = Lbfgs::new().max_iterations(iterations).first_step((slopes * &scale).norm());
     let minimum = search.minimise(Vector::zeros(guess.len()), |x| {
         let (cost, gradient) = experiment.gradient(&medium_at(x, &guess, &scale), ROUGH)?;
         Result::<_>::Ok(progress.note((cost, medium_at_vjp(x, &guess, &scale, &gradient)?.1)))

@@ -6,10 +6,10 @@ use smallvec::SmallVec;
 
 use crate::blocks::{Reader, Source, blocks, prefetch_block, with_scratch};
 use crate::fold::{fold_lanes, pairwise};
-use crate::parallel::{self, CHUNK};
+use crate::parallel::{self, CHUNK, ranges};
 use crate::precompiled::precompiled;
 use crate::simd::vectorised;
-use crate::transfer::{ranges, strong_product};
+use crate::transfer::strong_product;
 use crate::{BLOCK, Block, Formula, Kernel, Number, Real, Slope, Write};
 
 /// The weight `w` that [`Elementwise::weigh`] gives to an element whose value is `v`, and what it adds up.

@@ -4,9 +4,8 @@ use std::ops::Range;
 
 use crate::blocks::{Reader, Source, blocks, with_scratch};
 use crate::fold::{fold_lanes, larger};
-use crate::parallel::{self, CHUNK};
+use crate::parallel::{self, CHUNK, ranges};
 use crate::precompiled::precompiled;
-use crate::transfer::ranges;
 use crate::{BLOCK, Kernel, Real, vectorised};
 
 /// What [`Extremes::extreme`] looks for.

@@ -37,7 +37,7 @@ pub use meter::Meter;
 pub use number::Number;
 pub use real::Real;
 pub use rowwise::Rowwise;
-pub use simd::vectorised;
+use simd::vectorised;
 pub use stack::{Cursor, Stack, release_chunks};
 pub use storage::{Claimed, Storage};
 pub use transfer::{Addend, Transfer, Write, largest_index};

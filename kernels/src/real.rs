@@ -1,23 +1,20 @@
 //! The element types of arrays.
 
 use std::fmt::{Debug, Display, LowerExp};
-use std::ops::{AddAssign, DivAssign, MulAssign, SubAssign};
+use std::ops::{Add, AddAssign, Div, DivAssign, Mul, MulAssign, Neg, Sub, SubAssign};
 
 use crate::Number;
 
 /// The element type of an array: `f64` or `f32`.
 #[diagnostic::on_unimplemented(message = "`{Self}` is not `f64` or `f32`")]
 pub trait Real:
-    Number<Mask = bool>
-    + crate::Elementwise
-    + crate::Extremes
-    + crate::algebra::Algebra
-    + crate::Fold
-    + crate::Rowwise
-    + crate::Transfer
-    + crate::elementary::Bits
-    + crate::formula::Stepwise
-    + bytemuck::Pod
+    Internal
+    + Copy
+    + Add<Output = Self>
+    + Sub<Output = Self>
+    + Mul<Output = Self>
+    + Div<Output = Self>
+    + Neg<Output = Self>
     + PartialOrd
     + AddAssign
     + SubAssign
@@ -41,8 +38,26 @@ pub trait Real:
     fn to_f64(self) -> f64;
 }
 
+/// What adgpu's loops need of a [`Real`].
+#[doc(hidden)]
+pub trait Internal:
+    Number<Mask = bool>
+    + crate::Elementwise
+    + crate::Extremes
+    + crate::algebra::Algebra
+    + crate::Fold
+    + crate::Rowwise
+    + crate::Transfer
+    + crate::elementary::Bits
+    + crate::formula::Stepwise
+    + bytemuck::Pod
+{
+}
+
 macro_rules! real {
     ($($real:ident)*) => {$(
+        impl Internal for $real {}
+
         impl Real for $real {
             const ZERO: Self = 0.0;
             const ONE: Self = 1.0;

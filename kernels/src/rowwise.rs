@@ -5,9 +5,8 @@ use std::ops::Range;
 use crate::blocks::with_scratch;
 use crate::elementwise::exp_block;
 use crate::fold::{fold_lanes, pairwise};
-use crate::parallel::{self, CHUNK};
+use crate::parallel::{self, CHUNK, ranges};
 use crate::precompiled::precompiled;
-use crate::transfer::ranges;
 use crate::{BLOCK, Buffer, Formula, Kernel, Number, Real, Slope, View, vectorised};
 
 precompiled! {

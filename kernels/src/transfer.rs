@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::elementwise::update_each;
-use crate::parallel::{self, CHUNK};
+use crate::parallel::{self, CHUNK, ranges};
 use crate::precompiled::precompiled;
 use crate::{BLOCK, Buffer, Layout, Real, View, vectorised};
 
@@ -47,7 +47,7 @@ precompiled! {
         /// `target = kept * target + Σ factor * addend`. An addend shorter than `target` ends in zeros.
         fn combine(target: &mut [Self], kept: Self, addends: &[(Self, Addend<'_, Self>)]) = combine;
         /// Writes `source[indices[k]]` to `target[k]`. The source is one row.
-        fn gather(target: &mut [Self], source: View<'_, Self>, indices: &[usize], write: Write) = gather;
+        fn gather(target: &mut [Self], source: View<'_, Self>, indices: &[usize]) = gather;
         /// `target[indices[k]] += source[k]`, in order. The source is one row.
         fn scatter_add(target: &mut [Self], source: View<'_, Self>, indices: &[usize]) = scatter_add;
     }
@@ -113,12 +113,6 @@ fn transfer_products<T: Real>(target: &mut [T], layout: Layout, factor: T, [a, b
             );
         }
     });
-}
-
-/// Cuts `0..len` into ranges of `step`, and a shorter last one.
-#[inline]
-pub(crate) fn ranges(len: usize, step: usize) -> impl Iterator<Item = Range<usize>> {
-    (0..len.div_ceil(step)).map(move |k| k * step..len.min((k + 1) * step))
 }
 
 /// Writes `f` of every `stride`th element of `source` to `target`.
@@ -190,10 +184,10 @@ fn write_addend<T: Real>(mut chunk: &mut [T], range: Range<usize>, factor: T, ad
     }
 }
 
-fn gather<T: Real>(target: &mut [T], source: View<'_, T>, indices: &[usize], write: Write) {
+fn gather<T: Real>(target: &mut [T], source: View<'_, T>, indices: &[usize]) {
     let stride = source.layout.col_stride;
     parallel::for_each(indices.len(), target.chunks_mut(CHUNK).zip(indices.chunks(CHUNK)), |(target, indices)| {
-        target.iter_mut().zip(indices).for_each(|(target, &i)| write.apply(target, source.elements[i * stride]));
+        target.iter_mut().zip(indices).for_each(|(target, &i)| *target = source.elements[i * stride]);
     });
 }
 
@@ -201,7 +195,7 @@ fn scatter_add<T: Real>(target: &mut [T], source: View<'_, T>, indices: &[usize]
     let stride = source.layout.col_stride;
     let terms = indices.iter().enumerate().map(|(k, &i)| (i, source.elements[k * stride]));
     // A long sum drifts in `f32`, and then stalls. It runs in `f64`, unless widening the target would dominate.
-    if size_of::<T>() < size_of::<f64>() && indices.len() > BLOCK.max(target.len() / 16) {
+    if T::IS_SINGLE && indices.len() > BLOCK.max(target.len() / 16) {
         let mut totals = Buffer::<f64>::unspecified(target.len());
         totals.iter_mut().zip(&*target).for_each(|(total, x)| *total = x.to_f64());
         terms.for_each(|(i, term)| totals[i] += term.to_f64());

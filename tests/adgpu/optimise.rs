@@ -42,7 +42,7 @@ fn lbfgs_finds_the_minimum_in_any_units_and_visits_each_point_once() -> adgpu::R
 
 #[test]
 fn lbfgs_says_where_it_stopped() -> adgpu::Result<()> {
-    let short = Lbfgs::new().iterations(3).minimise(start(), |x| rosenbrock_grad(x, 1.0))?;
+    let short = Lbfgs::new().max_iterations(3).minimise(start(), |x| rosenbrock_grad(x, 1.0))?;
     assert_eq!((short.iterations, short.converged), (3, false));
     assert_close(&[short.value], &[rosenbrock(&short.point, 1.0)], 1e-14);
 

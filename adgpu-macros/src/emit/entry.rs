@@ -5,9 +5,9 @@ use quote::{ToTokens, format_ident, quote, quote_spanned};
 use syn::{FnArg, GenericArgument, GenericParam, PathArguments, Type};
 
 use super::{allow_lints, hidden_method, hygienic, local, runtime, without_lifetimes};
-use crate::names::Kind;
 use crate::signature::{Parameter, Passing, Signature};
 use crate::syntax;
+use crate::types::Kind;
 
 pub fn entry_points(signature: &Signature) -> TokenStream {
     if signature.output.has_no_value() || signature.output.borrows() {
@@ -83,7 +83,7 @@ impl Entry<'_> {
     fn vjp(&self) -> TokenStream {
         let (runtime, output, span) = (runtime(), &self.signature.output.value, self.signature.syntax.ident.span());
         let (weight, value) = (local("weight"), local("value"));
-        let ty = match (Kind::of_type(output), crate::names::first_type_argument(output)) {
+        let ty = match (Kind::of_type(output), crate::types::first_type_argument(output)) {
             (Kind::Scalar, _) => quote!(#output),
             (Kind::Array, _) => quote!(&#output),
             (Kind::List, Some(element)) => quote!(&[#element]),

@@ -11,10 +11,11 @@ use super::scope::{Binding, Borrows, Local};
 use super::value::Value;
 use crate::formula::Op;
 use crate::ir::Step;
-use crate::names::{self, Kind};
+use crate::names;
 use crate::refusal::Refusal;
 use crate::scan::Scan;
 use crate::syntax::{self, Key};
+use crate::types::Kind;
 
 impl<'a> Lowering<'a> {
     pub(super) fn assignment(&mut self, expr: &'a Expr, assignment: &'a syn::ExprAssign) -> Value {

@@ -14,10 +14,11 @@ use crate::activity::Flow;
 use crate::formula::Op;
 use crate::hazards::Loan;
 use crate::ir::{Argument, Call, Callee, Place, Statement, Step};
-use crate::names::{self, Kind};
+use crate::names;
 use crate::refusal::Refusal;
 use crate::survey::{CallNote, Guard};
 use crate::syntax::{self, Key};
+use crate::types::Kind;
 
 impl<'a> Lowering<'a> {
     pub(super) fn function_call(&mut self, expr: &'a Expr, call: &'a syn::ExprCall, wish: Wish) -> Value {

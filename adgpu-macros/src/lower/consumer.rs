@@ -11,9 +11,9 @@ use super::iterator::{Chain, Counting, Item};
 use super::value::{Borrow, Source, Value};
 use crate::formula::Op;
 use crate::ir::{Block, Frame, Runs, Step, Var};
-use crate::names::Kind;
 use crate::survey::NodeNote;
 use crate::syntax::Key;
+use crate::types::Kind;
 
 impl<'a> Lowering<'a> {
     /// The head and the body of a loop that gives `body` each item.

@@ -10,8 +10,8 @@ use super::control::Destination;
 use super::expression::Wish;
 use super::value::{Borrow, Value};
 use crate::ir::{Frame, Runs, Step, Var};
-use crate::names::Kind;
 use crate::syntax::Key;
+use crate::types::Kind;
 
 impl<'a> Lowering<'a> {
     pub(super) fn container_method(&mut self, call: &'a syn::ExprMethodCall) -> Option<Value> {

@@ -13,10 +13,10 @@ use super::scope::Binding;
 use super::value::Value;
 use crate::hazards::UnsafeNote;
 use crate::ir::{Arm, Block, Control, Frame, Runs, Statement, Var};
-use crate::names::Kind;
 use crate::refusal::Refusal;
 use crate::scan::{Scan, Use};
 use crate::syntax::{self, Key};
+use crate::types::Kind;
 
 /// Where the value of a block goes.
 #[derive(Clone, Copy)]

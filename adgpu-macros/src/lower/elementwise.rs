@@ -11,9 +11,10 @@ use super::scope::Binding;
 use super::value::{Borrow, Value};
 use crate::formula::{Formula, Id, Op};
 use crate::ir::{Region, Statement, Var};
-use crate::names::{self, Kind, Reduction};
+use crate::names::{self, Reduction};
 use crate::scan::Scan;
 use crate::syntax;
+use crate::types::Kind;
 
 /// An argument of an element-wise operation.
 #[derive(Clone, Copy)]

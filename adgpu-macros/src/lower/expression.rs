@@ -8,11 +8,12 @@ use super::Lowering;
 use super::control::Destination;
 use super::value::{Borrow, Source, Value};
 use crate::ir::{Statement, Step};
-use crate::names::{self, Kind};
+use crate::names;
 use crate::refusal::Refusal;
 use crate::scan::Scan;
 use crate::survey::Guard;
 use crate::syntax::{self, Key};
+use crate::types::Kind;
 
 /// Whether anything is done with the value of an expression.
 #[derive(Clone, Copy, PartialEq, Eq)]

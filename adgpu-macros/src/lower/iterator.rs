@@ -15,10 +15,11 @@ use super::closure::Callable;
 use super::scope::Binding;
 use super::value::{Borrow, Value};
 use crate::ir::Var;
-use crate::names::{self, Kind};
+use crate::names;
 use crate::refusal::Refusal;
 use crate::scan::Scan;
 use crate::syntax::{self, Key};
+use crate::types::Kind;
 
 #[derive(Clone)]
 pub struct Chain<'a> {

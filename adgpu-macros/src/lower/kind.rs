@@ -4,8 +4,9 @@ use syn::{Expr, Lit, UnOp};
 
 use super::Lowering;
 use super::scope::Binding;
-use crate::names::{self, Kind};
+use crate::names;
 use crate::syntax::{self, Key};
+use crate::types::Kind;
 
 impl Lowering<'_> {
     pub(super) fn kind_of(&self, expr: &Expr) -> Kind {

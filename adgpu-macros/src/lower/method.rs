@@ -10,11 +10,12 @@ use super::scope::{Accesses, Borrows};
 use super::value::Value;
 use crate::activity::Flow;
 use crate::ir::{Callee, Operation, Statement};
-use crate::names::{self, Intrinsic, Kind};
+use crate::names::{self, Intrinsic};
 use crate::refusal::Refusal;
 use crate::scan::Scan;
 use crate::survey::Guard;
 use crate::syntax::{self, Key};
+use crate::types::Kind;
 
 impl<'a> Lowering<'a> {
     pub(super) fn method_call(&mut self, expr: &'a Expr, call: &'a syn::ExprMethodCall, wish: Wish) -> Value {

@@ -12,11 +12,11 @@ use super::scope::{Accesses, Binding};
 use super::value::Value;
 use crate::hazards::{ClosureNote, Loan, Sighting};
 use crate::ir::Var;
-use crate::names::Kind;
 use crate::refusal::Refusal;
 use crate::scan::Scan;
 use crate::survey::Guard;
 use crate::syntax::{self, Key};
+use crate::types::Kind;
 
 impl<'a> Lowering<'a> {
     /// An expression that no derivative can pass through. The survey notes `refusal` against any that would.

@@ -12,10 +12,11 @@ use super::expression::Wish;
 use super::scope::{Binding, Borrows, Local};
 use super::value::{Borrow, Source, Value};
 use crate::ir::{Statement, Step, Var};
-use crate::names::{self, Kind};
+use crate::names;
 use crate::refusal::Refusal;
 use crate::scan::Scan;
 use crate::syntax::{self, Key};
+use crate::types::Kind;
 
 impl<'a> Lowering<'a> {
     pub(super) fn let_statement(&mut self, local: &'a syn::Local) {

@@ -8,10 +8,10 @@ use super::Lowering;
 use super::scope::{Binding, Borrows};
 use super::value::{Borrow, Source, Value};
 use crate::ir::{Place, Step, Var};
-use crate::names::Kind;
 use crate::scan::Scan;
 use crate::survey::Guard;
 use crate::syntax;
+use crate::types::Kind;
 
 impl<'a> Lowering<'a> {
     /// An expression where a place may stand. A variable's place is given whether or not it is active just now.

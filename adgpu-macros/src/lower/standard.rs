@@ -7,8 +7,9 @@ use syn::spanned::Spanned;
 
 use super::Lowering;
 use super::value::Borrow;
-use crate::names::{self, Kind};
+use crate::names;
 use crate::syntax::{self, Key};
+use crate::types::Kind;
 use crate::{expansion, prepare};
 
 /// Syntax that the survey has made, by the key of what it stands for. Both lowerings see it at one address.

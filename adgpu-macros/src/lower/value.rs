@@ -5,7 +5,7 @@ use quote::{ToTokens, quote_spanned};
 
 use super::Lowering;
 use crate::ir::{Place, Statement, Step, Var};
-use crate::names::Kind;
+use crate::types::Kind;
 
 /// Code that is yet to be evaluated, and where its derivative is.
 #[derive(Clone)]

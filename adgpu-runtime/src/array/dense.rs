@@ -175,8 +175,10 @@ pub trait DenseArray: Clone + 'static {
     type Element: Real;
 
     /// What the array is made of.
+    #[doc(hidden)]
     fn into_dense(self) -> Dense<Self::Element>;
     /// The result of a formula whose array operands have this type.
+    #[doc(hidden)]
     fn from_operand(operand: Operand<Self::Element>) -> Self;
 }
 

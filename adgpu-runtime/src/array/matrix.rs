@@ -80,10 +80,9 @@ impl<T: Real> Matrix<T> {
     }
 
     /// Where element `(i, j)` comes in row-major order, which is its index in the matrix's delta.
-    #[doc(hidden)]
     #[inline(always)]
     #[track_caller]
-    pub fn flat_index(&self, (i, j): (usize, usize)) -> usize {
+    pub(crate) fn flat_index(&self, (i, j): (usize, usize)) -> usize {
         let (rows, cols) = (self.nrows(), self.ncols());
         if i >= rows || j >= cols {
             out_of_bounds((i, j), rows, cols);

@@ -185,9 +185,8 @@ impl<T: Real> SparseMatrix<T> {
     }
 
     /// Where entry `(i, j)` comes among the stored ones, which is its index in the matrix's delta.
-    #[doc(hidden)]
     #[track_caller]
-    pub fn stored_index(&self, (i, j): (usize, usize)) -> Option<usize> {
+    pub(crate) fn stored_index(&self, (i, j): (usize, usize)) -> Option<usize> {
         if i >= self.nrows() || j >= self.ncols() {
             out_of_bounds("index", (i, j), self.nrows(), self.ncols()).raise();
         }

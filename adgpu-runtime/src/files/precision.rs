@@ -15,7 +15,7 @@ pub(super) enum Precision {
 
 impl Precision {
     pub fn of<T: Real>() -> Self {
-        if size_of::<T>() == size_of::<f32>() { Self::Single } else { Self::Double }
+        if T::IS_SINGLE { Self::Single } else { Self::Double }
     }
 
     pub fn name(self) -> &'static str {

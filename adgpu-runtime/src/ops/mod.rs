@@ -23,5 +23,5 @@ pub(crate) use operand::Shape;
 pub use operand::{Operand, OperandDelta, OperandDeltas, Reduction};
 pub use part::{block, col, from_diagonal, row, set_block, set_col, set_diagonal, set_row, set_slice, slice};
 pub use rearrange::{concat, flatten, gather, reshape, scatter_add};
-pub use reduce::{ReduceRecord, linearise_reduce, reduce};
+pub use reduce::{linearise_reduce, reduce};
 pub use sums::{broadcast_cols, broadcast_rows, filled_matrix, filled_vector, row_logsumexp};

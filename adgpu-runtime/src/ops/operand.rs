@@ -43,6 +43,11 @@ impl<T: Real> Operand<T> {
         }
     }
 
+    /// The zero among its deltas.
+    pub(crate) fn zero_delta(&self) -> OperandDelta<T> {
+        if let Self::Scalar(_) = self { OperandDelta::Scalar(T::ZERO) } else { OperandDelta::Array(Delta::zero()) }
+    }
+
     /// Moves out the elements, if this is a dense array.
     #[inline]
     pub(crate) fn take_dense(&mut self) -> Option<Dense<T>> {
@@ -156,6 +161,16 @@ impl<T: Real> OperandDelta<T> {
         }
     }
 
+    /// The inner product with a delta of the same operand. Zero times anything is zero.
+    pub(crate) fn dot(&self, other: &Self) -> f64 {
+        match (self, other) {
+            _ if self.is_zero() || other.is_zero() => 0.0,
+            (Self::Scalar(delta), Self::Scalar(other)) => delta.to_f64() * other.to_f64(),
+            (Self::Array(delta), Self::Array(other)) => delta.dot(other),
+            _ => unreachable!("a delta has the kind of its operand"),
+        }
+    }
+
     /// Whether this is a scalar zero, or the zero that has no memory.
     #[inline]
     pub(crate) fn is_zero(&self) -> bool {
@@ -199,4 +214,15 @@ pub enum Reduction {
     Min,
     /// `ln Σ exp vᵢ`.
     LogSumExp,
+}
+
+impl Reduction {
+    /// `∂r/∂vᵢ`, if it is one number whatever the `len` values.
+    pub(crate) fn uniform_weight<T: Real>(self, len: usize) -> Option<T> {
+        match self {
+            Self::Sum => Some(T::ONE),
+            Self::Mean => Some(T::constant(1.0 / len as f64)),
+            _ => None,
+        }
+    }
 }

@@ -53,7 +53,7 @@ pub(crate) fn gather<T: Real>(source: &Dense<T>, indices: &[usize]) -> Vector<T>
         return Vector::computed(gpu, indices.len(), |target| gpu.gather(target, source.array(), indices));
     }
     let mut gathered = Buffer::unspecified(indices.len());
-    T::gather(&mut gathered, source.view(), indices, Write::Assign);
+    T::gather(&mut gathered, source.view(), indices);
     Vector::from_storage(gathered)
 }
 

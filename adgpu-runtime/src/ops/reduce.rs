@@ -5,7 +5,7 @@
 
 use adgpu_kernels::cuda::{self, Gpu};
 use adgpu_kernels::parallel::CHUNK;
-use adgpu_kernels::{BLOCK, Buffer, Extreme, Kernel, Outlet, Real, Slope, Storage, Weight, Write};
+use adgpu_kernels::{Buffer, Extreme, Kernel, Outlet, Real, Slope, Storage, Weight, Write};
 use smallvec::SmallVec;
 
 use super::algebra::sparse_formula::StoredValues;
@@ -40,7 +40,7 @@ pub fn linearise_reduce<T: Real>(
         return (value, record);
     }
     let len = Shape::common(kernel.name, operands).len();
-    let (uniform, gpu) = (uniform_weight::<T>(reduction, len), gpu_of(operands));
+    let (uniform, gpu) = (reduction.uniform_weight::<T>(len), gpu_of(operands));
     if gpu.is_none()
         && let Some(found) = at_lone_extreme(wanted, kernel, reduction, operands, len)
     {
@@ -97,31 +97,12 @@ fn at_lone_extreme<T: Real>(
         _ => return None,
     };
     let place = T::lone_extreme(kernel, &operands.iter().map(Operand::source).collect::<Sources<'_, T>>(), len, which)?;
-    let elements: Vec<_> = operands.iter().map(|operand| [operand.at(place)]).collect();
-    let (mut value, mut slopes) = ([T::ZERO], vec![[T::ZERO; BLOCK]; kernel.computed]);
-    (kernel.values_and_slopes)(
-        &elements.iter().map(|element| &element[..]).collect::<Vec<_>>(),
-        &mut value,
-        &mut slopes,
-    );
-    let gradients = operands.iter().enumerate().map(|(k, operand)| {
-        let slope = match kernel.slopes[k] {
-            Slope::Constant(slope) if wanted.has(k) => T::constant(slope),
-            Slope::Computed(slope) if wanted.has(k) => slopes[slope][0],
-            _ => T::ZERO,
-        };
+    let (value, slopes) = kernel.at(&operands.iter().map(|operand| operand.at(place)).collect::<Vec<_>>());
+    let gradients = operands.iter().zip(slopes).enumerate().map(|(k, (operand, slope))| {
+        let slope = if wanted.has(k) { slope } else { T::ZERO };
         operand.dense().map_or(OperandDelta::Scalar(slope), |_| OperandDelta::Array(ArrayDelta::single(slope, place)))
     });
-    Some((value[0], ReduceRecord { gradients: gradients.collect() }))
-}
-
-/// `∂r/∂vᵢ`, if it is one number whatever the values.
-fn uniform_weight<T: Real>(reduction: Reduction, len: usize) -> Option<T> {
-    match reduction {
-        Reduction::Sum => Some(T::ONE),
-        Reduction::Mean => Some(T::constant(1.0 / len as f64)),
-        _ => None,
-    }
+    Some((value, ReduceRecord { gradients: gradients.collect() }))
 }
 
 /// The products of the weights and one slope: each of them for an array, their total for a scalar.
@@ -154,7 +135,7 @@ struct Passes<'a, T: 'static> {
 impl<'a, T: Real> Passes<'a, T> {
     /// The result, and the factor that the gradients lack.
     fn reduce(mut self, reduction: Reduction) -> (T, f64) {
-        if let Some(weight) = uniform_weight(reduction, self.len) {
+        if let Some(weight) = reduction.uniform_weight(self.len) {
             let sum = self.weigh(Weight::Uniform(weight));
             return (T::constant(if reduction == Reduction::Mean { sum / self.len as f64 } else { sum }), 1.0);
         }
@@ -186,7 +167,7 @@ impl<'a, T: Real> Passes<'a, T> {
             return (T::constant(largest), f64::NAN);
         }
         // A power of two scales without rounding. The limit keeps it and its reciprocal normal in `T`.
-        let limit = if size_of::<T>() == size_of::<f32>() { 120.0 } else { 1000.0 };
+        let limit = if T::IS_SINGLE { 120.0 } else { 1000.0 };
         let unit = 2.0_f64.powi(largest.log2().clamp(-limit, limit) as i32);
         let norm = self.weigh(Weight::Proportional(T::constant(1.0 / unit))).sqrt();
         (T::constant(norm * unit), 1.0 / norm)
@@ -242,14 +223,7 @@ impl<T: Real> Linear for ReduceRecord<T> {
     type Output = T;
 
     fn tangent(&self, inputs: Self::Inputs) -> T {
-        let pairs =
-            self.gradients.iter().zip(&inputs).filter(|(gradient, input)| !gradient.is_zero() && !input.is_zero());
-        let products = pairs.map(|pair| match pair {
-            (OperandDelta::Scalar(gradient), OperandDelta::Scalar(input)) => gradient.to_f64() * input.to_f64(),
-            (OperandDelta::Array(gradient), OperandDelta::Array(input)) => gradient.dot(input),
-            _ => unreachable!("a delta has the kind of its operand"),
-        });
-        T::constant(products.sum())
+        T::constant(self.gradients.iter().zip(&inputs).map(|(gradient, input)| gradient.dot(input)).sum())
     }
 
     fn adjoint(&self, output: T, inputs: &mut Self::Inputs, wanted: Wanted) {

@@ -112,7 +112,7 @@ impl Entries {
 
     #[inline(always)]
     pub(super) fn push_scalar<T: Real>(&mut self, scalar: T) {
-        self.has_single_scalars |= size_of::<T>() < size_of::<f64>();
+        self.has_single_scalars |= T::IS_SINGLE;
         self.scalars.push(scalar.to_f64());
         if !self.is_in_list {
             self.ends.push(self.scalars.len());

@@ -45,6 +45,12 @@ impl Wanted {
         self.0 >> k & 1 == 1
     }
 
+    /// With the product of the first two operands in their place. It is wanted if either factor is.
+    #[inline]
+    pub(crate) fn with_first_two_joined(self) -> Self {
+        Self(self.0 >> 1 | self.0 & 1)
+    }
+
     /// The operands of an inner operation that are wanted, given the inputs that each depends on.
     #[inline(always)]
     pub fn select<const N: usize>(self, sources: [u64; N]) -> Self {

@@ -6,7 +6,8 @@
 use adgpu_kernels::{Formula, Kernel, Real, Slope};
 
 use super::load::{Float, Is};
-use super::second_order::regions::{Bendable, Count, Moving, shaped};
+use super::second_order::bent::{Bendable, Count};
+use super::second_order::regions::{Moving, shaped};
 use super::second_order::scalars::ScalarBend;
 use super::second_order::{Bend, bend_of};
 use super::{Delta, Linear, Wanted, Whole};

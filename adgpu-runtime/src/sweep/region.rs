@@ -5,8 +5,9 @@ use std::marker::PhantomData;
 use adgpu_kernels::{Formula, Real};
 
 use super::operand::{Array, Operand, Operands, Value, kernel};
+use super::second_order::bent::{Bendable, Count};
 use super::second_order::reductions::ReductionBend;
-use super::second_order::regions::{Bendable, Count, Moving};
+use super::second_order::regions::Moving;
 use super::second_order::{Order, bend_of};
 use super::{Delta, Linear, Wanted};
 use crate::array::Vector;

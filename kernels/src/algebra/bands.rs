@@ -8,7 +8,7 @@ use std::ops::Range;
 use smallvec::SmallVec;
 
 use super::Csr;
-use super::partial_sums::pieces;
+use crate::parallel::pieces;
 use crate::{Buffer, Real, parallel, vectorised};
 
 /// Enough for a 27-point stencil.
@@ -130,7 +130,7 @@ mod tests {
         let Some(bands) = Bands::of(a) else { return false };
         let x: Vec<_> = (0..n).map(|_| random.f64()).collect();
         let singles = std::cell::Cell::new(0);
-        for rows in crate::transfer::ranges(n, 37) {
+        for rows in crate::parallel::ranges(n, 37) {
             let mut product = vec![f64::NAN; rows.len()];
             bands.multiply(rows.start, &x, &mut product, |i| {
                 singles.set(singles.get() + 1);

@@ -6,10 +6,9 @@
 use std::ops::Range;
 
 use super::bands::Bands;
-use super::partial_sums::pieces;
 use super::{Breakdown, Csr};
 use crate::fold::fold_lanes;
-use crate::transfer::ranges;
+use crate::parallel::{pieces, ranges};
 use crate::{BLOCK, Buffer, Layout, Real, View, parallel, vectorised};
 
 /// The largest matrix that is also factored, to prove that it is positive definite.

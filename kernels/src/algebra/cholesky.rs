@@ -3,9 +3,10 @@
 //! A step takes a block of rows. It factors their diagonal block `D`, solves `Dᵀ P = A[block, right]` for the panel `P`,
 //! and owes `−PᵀP` to the rows below. `P` is solved for in the order that this product reads, so nothing is packed; and
 //! the product waits for the next step, where it runs beside the next solve, so the threads meet once for each block.
-//! faer's own factorisation, which does neither, takes only the diagonal blocks.
+//! faer's own factorisation, which does neither, takes the diagonal blocks, small matrices, and processors
+//! without a fused multiply-add.
 //!
-//! Each entry is summed in an order that the size of the matrix alone decides.
+//! Here each entry is summed in an order that the size of the matrix alone decides.
 
 use std::ops::Range;
 
@@ -14,6 +15,7 @@ use faer::linalg::cholesky::llt::factor::{LltError, cholesky_in_place, cholesky_
 use faer::traits::RealField;
 use faer::{MatMut, Par};
 
+use super::matmul::with_threads;
 use crate::simd::{CACHE_LINE, aligned, fused_vector_bytes, prefetch};
 use crate::{Buffer, Real, parallel, vectorised};
 
@@ -29,17 +31,21 @@ pub(super) fn factor<T: Real + RealField>(a: &mut [T], n: usize) -> Result<(), u
     // Deep blocks save passes over the rows below, but their diagonal blocks are not shared among threads.
     let depth = (n / 16 / WIDEST).clamp(1, 6) * WIDEST;
     match fused_vector_bytes().filter(|_| n > SMALL) {
-        None => factor_diagonal(a, n, 0..n),
+        None => {
+            let mut outcome = Ok(());
+            with_threads((n * n).saturating_mul(n) / 6, |par| outcome = factor_diagonal(a, n, 0..n, par));
+            outcome
+        }
         Some(bytes) if bytes / size_of::<T>() <= 4 => factor_blocks::<T, { WIDEST / 2 }>(a, n, depth),
         Some(_) => factor_blocks::<T, WIDEST>(a, n, depth),
     }
 }
 
 /// Factors the square in the columns `block` of `rows`, each of which has `n` entries.
-fn factor_diagonal<T: Real + RealField>(rows: &mut [T], n: usize, block: Range<usize>) -> Result<(), usize> {
+fn factor_diagonal<T: Real + RealField>(rows: &mut [T], n: usize, block: Range<usize>, par: Par) -> Result<(), usize> {
     let lower = MatMut::from_column_major_slice_mut(rows, n, block.len()).subrows_mut(block.start, block.len());
-    let mut scratch = MemBuffer::new(cholesky_in_place_scratch::<T>(block.len(), Par::Seq, Default::default()));
-    match cholesky_in_place(lower, Default::default(), Par::Seq, MemStack::new(&mut scratch), Default::default()) {
+    let mut scratch = MemBuffer::new(cholesky_in_place_scratch::<T>(block.len(), par, Default::default()));
+    match cholesky_in_place(lower, Default::default(), par, MemStack::new(&mut scratch), Default::default()) {
         Ok(_) => Ok(()),
         Err(LltError::NonPositivePivot { index }) => Err(block.start + index),
     }
@@ -60,13 +66,13 @@ fn factor_blocks<T: Real + RealField, const W: usize>(a: &mut [T], n: usize, dep
     let lines = n.div_ceil(W) * depth;
     let mut panels = Buffer::<T>::unspecified(2 * lines * W + CACHE_LINE);
     let (mut last, mut next) = aligned(&mut panels).as_chunks_mut::<W>().0.split_at_mut(lines);
-    let threads = parallel::threads(n * n * n / 128);
+    let threads = parallel::threads((n * n).saturating_mul(n) / 128);
     for first in (0..n).step_by(depth) {
         let (end, panel) = (n.min(first + depth), Panel { lines: last, depth: depth.min(first) });
         let (above, rest) = a.split_at_mut(first * n);
         let (rows, below) = rest.split_at_mut((end - first) * n);
         panel.update(rows, n, first..end);
-        factor_diagonal(rows, n, first..end)?;
+        factor_diagonal(rows, n, first..end, Par::Seq)?;
         let block = Block::new(rows, n, first);
 
         let store = Task::Store(&mut above[(first - panel.depth) * n..]);
@@ -76,7 +82,7 @@ fn factor_blocks<T: Real + RealField, const W: usize>(a: &mut [T], n: usize, dep
         let mut tasks: Vec<_> = updates.chain(solves).chain([(0, store)]).collect();
         // Dealt out in turn, so that rows tend to stay in one thread's cache from step to step.
         tasks.sort_by_key(|(number, _)| number % threads);
-        let work = if threads == 1 { 0 } else { (n - end) * (n - first) * depth / 8 };
+        let work = if threads == 1 { 0 } else { ((n - end) * (n - first)).saturating_mul(depth) / 8 };
         parallel::for_each(work, tasks.into_iter(), |(_, task)| match task {
             Task::Store(rows) => panel.store(rows, n, first),
             Task::Update(i, rows) => panel.update(rows, n, i..n),

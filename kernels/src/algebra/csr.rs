@@ -7,8 +7,9 @@ use std::ops::Range;
 
 use super::fused::{Sweep, Visit};
 use super::panels::Panels;
-use super::partial_sums::{pieces, shares, sum_into};
+use super::partial_sums::sum_into;
 use super::{PanelCache, Pattern};
+use crate::parallel::{pieces, shares};
 use crate::{BLOCK, Buffer, Real, parallel};
 
 /// The most memory for the partial sums of all threads, unless two take more.

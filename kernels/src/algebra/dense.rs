@@ -7,9 +7,9 @@ use std::array::from_fn;
 use std::ops::Range;
 
 use super::fused::{Sweep, Visit};
-use super::partial_sums::{shares, sum_into};
+use super::partial_sums::sum_into;
+use crate::parallel::{ranges, shares};
 use crate::simd::prefetch;
-use crate::transfer::ranges;
 use crate::{BLOCK, Layout, Real, View, parallel, vectorised};
 
 /// How many running sums a row's product has.

@@ -45,14 +45,14 @@ pub(super) fn cholesky<T: Real + RealField>(a: View<'_, T>) -> Result<Buffer<T>,
 
 pub(super) fn cholesky_solve<T: Real + RealField>(factor: &[T], n: usize, b: &mut [T]) {
     if !b.is_empty() {
-        with_threads(n * b.len(), |par| {
+        with_threads(n.saturating_mul(b.len()), |par| {
             llt::solve::solve_in_place(square(factor, n), right_hand_sides(b, n), par, MemStack::new(&mut []));
         });
     }
 }
 
 pub(super) fn cholesky_inverse<T: Real + RealField>(factor: &[T], n: usize, out: &mut [T]) {
-    with_threads(n * n * n / 3, |par| {
+    with_threads((n * n).saturating_mul(n) / 3, |par| {
         let mut scratch = MemBuffer::new(llt::inverse::inverse_scratch::<T>(n, par));
         let lower = MatMut::from_column_major_slice_mut(out, n, n);
         llt::inverse::inverse(lower, square(factor, n), par, MemStack::new(&mut scratch));
@@ -70,7 +70,7 @@ pub(super) fn lu<T: Real + RealField>(a: View<'_, T>) -> Result<(Buffer<T>, Vec<
     let n = a.layout.rows;
     let mut factors = View { elements: a.elements, layout: a.layout.transposed() }.to_buffer();
     let mut permutations = vec![0_usize; 2 * n];
-    with_threads(n * n * n / 3, |par| {
+    with_threads((n * n).saturating_mul(n) / 3, |par| {
         let mut scratch = MemBuffer::new(plu::factor::lu_in_place_scratch::<usize, T>(n, n, par, Default::default()));
         let (forward, inverse) = permutations.split_at_mut(n);
         let matrix = MatMut::from_column_major_slice_mut(&mut factors, n, n);
@@ -94,7 +94,7 @@ pub(super) fn lu_solve<T: Real + RealField>(factors: &[T], permutations: &[usize
     let n = permutations.len() / 2;
     let permutation = PermRef::new_checked(&permutations[..n], &permutations[n..], n);
     let factors = square(factors, n);
-    with_threads(n * b.len(), |par| {
+    with_threads(n.saturating_mul(b.len()), |par| {
         let mut scratch = MemBuffer::new(plu::solve::solve_in_place_scratch::<usize, T>(n, b.len() / n, par));
         let (b, stack) = (right_hand_sides(b, n), MemStack::new(&mut scratch));
         if transposed {

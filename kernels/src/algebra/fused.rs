@@ -9,10 +9,11 @@ use smallvec::SmallVec;
 
 use super::Csr;
 use super::dense::{self, Rows};
-use super::partial_sums::{pieces, shares, sum_into};
+use super::partial_sums::sum_into;
 use crate::blocks::with_scratch;
 use crate::elementwise::sum;
 use crate::fold::pairwise;
+use crate::parallel::{pieces, shares};
 use crate::transfer::strong_product;
 use crate::{BLOCK, Block, Kernel, Real, Slope, View, parallel};
 

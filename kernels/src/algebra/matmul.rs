@@ -4,10 +4,9 @@ use faer::traits::RealField;
 use faer::{Accum, MatMut, MatRef, Par};
 
 use super::dense::MOST_PARTIAL_BYTES;
-use super::partial_sums::{shares, sum_into};
+use super::partial_sums::sum_into;
 use super::sparse_matmul::strong_dot;
-use crate::parallel::{self, CHUNK};
-use crate::transfer::ranges;
+use crate::parallel::{self, CHUNK, ranges, shares};
 use crate::{Buffer, Real, View, vectorised};
 
 /// The most elements of a matrix that stays in L2 while long ones stream past it.

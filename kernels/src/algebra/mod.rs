@@ -3,6 +3,7 @@
 //! Products assign their result, and follow IEEE arithmetic. A derivative needs zero times anything to be zero, which
 //! differs only where the result is NaN, so the `mend` functions recompute just those entries.
 
+mod assembly;
 mod bands;
 mod cg;
 mod cholesky;
@@ -71,10 +72,10 @@ precompiled! {
 
         /// Sorts entries, given by their rows, columns and values, into CSR form. Duplicates add.
         fn assemble(shape: (usize, usize), rows: Vec<u32>, columns: Vec<u32>, values: Vec<Self>)
-            -> (Pattern, Vec<Self>) = pattern::assemble;
+            -> (Pattern, Vec<Self>) = assembly::assemble;
         /// Sorts each row of CSR arrays by column. Duplicates add.
         fn sort_rows(cols: usize, offsets: Vec<usize>, columns: Vec<u32>, values: Vec<Self>)
-            -> (Pattern, Vec<Self>) = pattern::sort_rows;
+            -> (Pattern, Vec<Self>) = assembly::sort_rows;
         /// `out = a x`.
         fn sparse_matvec(a: Csr<'_, Self>, x: &[Self], out: &mut [Self]) = csr::matvec;
         /// `out = aᵀ y`.

@@ -9,8 +9,8 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use super::Csr;
-use super::partial_sums::pieces;
 use super::pattern::bucket_offsets;
+use crate::parallel::pieces;
 use crate::simd::{CACHE_LINE, prefetch};
 use crate::{Buffer, Real, parallel};
 

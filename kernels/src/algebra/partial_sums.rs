@@ -3,8 +3,6 @@
 //! Each thread takes a fixed share of the rows and adds into totals of its own. They are `f64` for either element
 //! type, since an `f32` total stalls after 2²⁴ terms.
 
-use std::ops::Range;
-
 use crate::parallel::{self, CHUNK};
 use crate::{Buffer, Real};
 
@@ -30,19 +28,4 @@ pub(super) fn sum_into<T: Real, Task: Send>(
         }
         out.iter_mut().zip(sums).for_each(|(out, sum)| *out = T::constant(*sum));
     });
-}
-
-/// Cuts `0..len` into at most `parts` ranges of nearly equal length.
-pub(super) fn shares(len: usize, parts: usize) -> impl ExactSizeIterator<Item = Range<usize>> {
-    let parts = parts.min(len);
-    (0..parts).map(move |k| k * len / parts..(k + 1) * len / parts)
-}
-
-/// Cuts `elements` into consecutive pieces, and pairs each with the task that gives its length.
-pub(super) fn pieces<T, Task>(
-    mut elements: &mut [T],
-    tasks: impl Iterator<Item = Task>,
-    len: impl Fn(&Task) -> usize,
-) -> impl Iterator<Item = (&mut [T], Task)> {
-    tasks.map(move |task| (elements.split_off_mut(..len(&task)).expect("the pieces fit in the slice"), task))
 }

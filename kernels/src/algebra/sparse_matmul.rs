@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use super::partial_sums::pieces;
 use super::{Csr, Pattern};
+use crate::parallel::pieces;
 use crate::transfer::strong_product;
 use crate::{Real, parallel, vectorised};
 

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use super::{Breakdown, Csr, Pattern};
-use crate::transfer::ranges;
+use crate::parallel::ranges;
 use crate::{Layout, Real, View, parallel};
 
 /// Mirror entries may differ by `scale(aᵢᵢ) scale(aⱼⱼ)`. That admits rounding and a finite-difference step in one
@@ -13,7 +13,7 @@ fn scale<T: Real>(diagonal: T) -> T {
 }
 
 pub(crate) fn asymmetry<T: Real>() -> f64 {
-    if size_of::<T>() == size_of::<f64>() { 1e-3 } else { 2e-2 }
+    if T::IS_SINGLE { 2e-2 } else { 1e-3 }
 }
 
 /// Writes the symmetric part of `a` to the upper triangle of `out`, and anything to the rest.

@@ -16,7 +16,7 @@ pub(crate) enum Element {
 
 impl Element {
     pub(crate) fn of<T: Real>() -> Self {
-        if size_of::<T>() == size_of::<f32>() { Self::F32 } else { Self::F64 }
+        if T::IS_SINGLE { Self::F32 } else { Self::F64 }
     }
 
     pub(super) fn size(self) -> usize {

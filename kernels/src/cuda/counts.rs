@@ -5,7 +5,7 @@ use std::cell::Cell;
 /// One thread's work on GPUs.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
-pub struct Counts {
+pub struct GpuStats {
     /// Kernels launched.
     pub launches: usize,
     /// Products, factorisations and solves by cuBLAS and cuSOLVER.
@@ -24,7 +24,7 @@ pub struct Counts {
     pub host_fallbacks: usize,
 }
 
-impl Counts {
+impl GpuStats {
     /// What has been added since these were `earlier`.
     #[doc(hidden)]
     pub fn since(self, earlier: Self) -> Self {
@@ -42,15 +42,15 @@ impl Counts {
 }
 
 thread_local! {
-    static COUNTS: Cell<Counts> = Cell::default();
+    static COUNTS: Cell<GpuStats> = Cell::default();
 }
 
 /// The totals since this thread started.
-pub fn counts() -> Counts {
+pub fn counts() -> GpuStats {
     COUNTS.get()
 }
 
-pub(crate) fn count(update: impl FnOnce(&mut Counts)) {
+pub(crate) fn count(update: impl FnOnce(&mut GpuStats)) {
     let mut counts = COUNTS.get();
     update(&mut counts);
     COUNTS.set(counts);

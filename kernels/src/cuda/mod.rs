@@ -25,7 +25,7 @@ pub use array::{Array, Target};
 pub(crate) use array::{Contents, Element, Periodic};
 pub use compiler::{compile, compiled_sources};
 pub(crate) use counts::count;
-pub use counts::{Counts, counts};
+pub use counts::{GpuStats, counts};
 pub use factor::Pivots;
 pub use formulas::{Outlet, Region};
 pub use gpu::Gpu;

@@ -85,6 +85,18 @@ impl<T: Real> Kernel<T> {
         }
     }
 
+    /// The value at one point, and the slope along each operand.
+    pub fn at(&self, point: &[T]) -> (T, Vec<T>) {
+        let (mut value, mut computed) = ([T::ZERO], vec![[T::ZERO; BLOCK]; self.computed]);
+        (self.values_and_slopes)(&point.chunks(1).collect::<Vec<_>>(), &mut value, &mut computed);
+        let slopes = self.slopes.iter().map(|&slope| match slope {
+            Slope::Unused => T::ZERO,
+            Slope::Constant(slope) => T::constant(slope),
+            Slope::Computed(k) => computed[k][0],
+        });
+        (value[0], slopes.collect())
+    }
+
     /// The operand that is itself the slope along operand `k`, as a factor is in a product.
     pub fn operand_as_slope(&self, k: usize) -> Option<usize> {
         let (Slope::Computed(slope), Trace { steps, results }) = (self.slopes[k], (self.trace)()) else { return None };

@@ -74,11 +74,7 @@ type LaneLoop<T> = unsafe fn([&[T]; 3], &mut [T]) -> bool;
 
 /// The loop of `operation`, unless this processor lacks the fused multiply-add that makes lanes worth while.
 fn lane_loop<T: Real>(operation: Operation) -> Option<LaneLoop<T>> {
-    #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
-    let available = pulp::x86::V3::is_available();
-    #[cfg(not(any(target_arch = "x86", target_arch = "x86_64")))]
-    let available = cfg!(target_arch = "aarch64");
-    available.then(|| loop_of(operation))
+    crate::simd::fused_vector_bytes().map(|_| loop_of(operation))
 }
 
 /// Writes [`evaluate`] and [`loop_of`] from one list of `Operation(arguments) => result`.

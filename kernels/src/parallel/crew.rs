@@ -28,6 +28,8 @@ struct Crew {
     /// How many helpers are here or on their way, and how many the current loop can use.
     helpers: AtomicUsize,
     wanted: AtomicUsize,
+    /// The caller's place in the pool, or zero.
+    home: AtomicUsize,
     panic: Mutex<Option<Box<dyn Any + Send>>>,
 }
 
@@ -42,6 +44,7 @@ pub(super) fn run(helpers: usize, work: Work<'_>) {
     // write lock below. Nothing in between unwinds.
     crew.post(Some(unsafe { std::mem::transmute::<Work<'_>, Work<'static>>(work) }));
     crew.attempt(|| {
+        crew.home.store(rayon::current_thread_index().unwrap_or(0), SeqCst);
         crew.wanted.store(helpers, SeqCst);
         crew.loops.fetch_add(1, SeqCst);
         crew.recruit();
@@ -89,13 +92,15 @@ impl Crew {
     }
 
     fn help(self: Arc<Self>) {
-        let (arrival, seat) = (Instant::now(), rayon::current_thread_index().unwrap_or(0).max(1));
+        let (arrival, index) = (Instant::now(), rayon::current_thread_index().unwrap_or(0));
+        let seat = (index + usize::from(index < self.home.load(SeqCst))).max(1);
         let mut seen = 0;
         while let Some(latest) = soon(|| Some(self.loops.load(SeqCst)).filter(|&latest| latest != seen)) {
             seen = latest;
-            self.recruit();
-            // If the caller has the lock or waits for it, that loop is over.
+            // If the caller has the lock or waits for it, that loop is over. A late helper must not call another, or
+            // a thread that finds only its own calls would answer them for ever.
             if let Ok(Some(work)) = self.work.try_read().as_deref() {
+                self.recruit();
                 self.attempt(|| work(seat));
             }
             if self.wanted.load(SeqCst) == 0 || arrival.elapsed() > LONGEST_STAY {

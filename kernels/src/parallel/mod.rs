@@ -4,9 +4,12 @@
 //! thread ran what. `work` counts elements touched, or multiplications and additions.
 
 mod crew;
+mod tasks;
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Mutex, PoisonError};
+
+pub(crate) use tasks::{pieces, ranges, shares};
 
 /// The least work that is shared among threads. Calling a thread that sleeps costs about as much as this many
 /// additions.
@@ -17,7 +20,7 @@ pub const CHUNK: usize = 1 << 14;
 
 /// How many threads share `work`. Below [`THRESHOLD`] this is 1, and the thread pool is not even started.
 #[inline]
-pub fn threads(work: usize) -> usize {
+pub(crate) fn threads(work: usize) -> usize {
     if work < THRESHOLD { 1 } else { rayon::current_num_threads() }
 }
 
@@ -96,6 +99,7 @@ fn share(count: usize, threads: usize, run: &(dyn Fn(usize) + Sync)) {
 #[cfg(test)]
 mod tests {
     use std::sync::Barrier;
+    use std::time::Duration;
 
     use super::*;
 
@@ -126,6 +130,16 @@ mod tests {
             (0..3).for_each(|_| drop(scope.spawn(check)));
             with_threads(4, || rayon::join(check, check));
         });
+    }
+
+    #[test]
+    fn a_pool_whose_threads_are_all_callers_comes_to_an_end() {
+        use rayon::prelude::*;
+
+        let (sender, receiver) = std::sync::mpsc::channel();
+        let caller = |_| map(THRESHOLD, 0..8, |_| std::thread::sleep(Duration::from_micros(200))).len();
+        std::thread::spawn(move || sender.send(with_threads(4, || (0..64).into_par_iter().map(caller).sum())));
+        assert_eq!(receiver.recv_timeout(Duration::from_secs(120)), Ok(64 * 8));
     }
 
     #[test]

@@ -15,9 +15,9 @@ use crate::lower::Lowering;
 use crate::lower::control::Destination;
 use crate::lower::value::Borrow;
 use crate::marks::Mark;
-use crate::names::Kind;
 use crate::scan::Scan;
 use crate::syntax;
+use crate::types::Kind;
 
 impl<'a> Lowering<'a> {
     pub(super) fn checkpoint(&mut self, marked: &Rc<Marked<'a>>, mark: &'a Mark) {

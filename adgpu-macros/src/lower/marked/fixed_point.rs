@@ -19,9 +19,9 @@ use crate::lower::control::Destination;
 use crate::lower::scope::{Binding, Local};
 use crate::lower::value::{Borrow, Value};
 use crate::marks::Mark;
-use crate::names::Kind;
 use crate::scan::{Scan, Use};
 use crate::syntax;
+use crate::types::Kind;
 
 /// What the exits of a loop have found so far.
 #[derive(Clone, Default)]

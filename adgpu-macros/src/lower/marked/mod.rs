@@ -20,9 +20,9 @@ use super::expression::Wish;
 use super::value::{Borrow, Value};
 use crate::ir::{Block, Frame, Runs, Special, Statement, Var};
 use crate::marks::Method;
-use crate::names::Kind;
 use crate::scan::Scan;
 use crate::syntax::{self, Key};
+use crate::types::Kind;
 use exits::{Exits, Site};
 use repeat::Repeated;
 

@@ -11,8 +11,8 @@ use crate::lower::Lowering;
 use crate::lower::control::Destination;
 use crate::lower::scope::{Binding, Entry, Local};
 use crate::lower::value::{Borrow, Source, Value};
-use crate::names::Kind;
 use crate::scan::{Scan, Use};
+use crate::types::Kind;
 
 /// A variable from outside the loop that the repeated body uses.
 #[derive(Clone)]

@@ -50,9 +50,9 @@ impl CgOptions {
         Self { max_iterations: Some(max_iterations), ..self }
     }
 
-    fn stopping<T>(self, rows: usize) -> Stopping {
+    fn stopping<T: Real>(self, rows: usize) -> Stopping {
         Stopping {
-            tolerance: self.tolerance.unwrap_or(if size_of::<T>() == size_of::<f64>() { 1e-12 } else { 1e-7 }),
+            tolerance: self.tolerance.unwrap_or(if T::IS_SINGLE { 1e-7 } else { 1e-12 }),
             tolerance_at_rounding: self.tolerance.unwrap_or(1e-6),
             max_iterations: self.max_iterations.unwrap_or(rows.saturating_mul(10).clamp(1000, 100_000)),
         }

@@ -46,6 +46,7 @@ pub trait MatmulOperands<T> {
     type Product;
 
     /// The product, which is of that kind.
+    #[doc(hidden)]
     fn untag(product: AnyMatrix<T>) -> Self::Product;
 }
 

@@ -17,10 +17,10 @@ mod system;
 
 pub use any_matrix::MatrixOperand;
 pub use cg::solve_spd_with;
-pub use cholesky::{LogDetRecord, cholesky, log_det};
-pub use matmul::{MatmulOperands, MatmulRecord, matmul};
+pub use cholesky::{cholesky, log_det};
+pub use matmul::{MatmulOperands, matmul};
 pub use matvec::{MatvecRecord, matvec};
-pub use outer::{OuterRecord, outer};
+pub use outer::outer;
 pub use reduce_product::{ProductRecord, linearise_reduce_product, reduce_product};
 pub use solve::{Solvable, solve, solve_spd};
 pub use sparse_methods::{to_dense, values, with_values};

@@ -87,13 +87,9 @@ impl<T: Real> Problem<'_, T> {
 
     #[track_caller]
     fn linearise_in_steps(self, wanted: Wanted) -> (T, ProductRecord<T>) {
-        // The product is wanted if either factor is.
-        let of_kernel = Wanted(wanted.0 >> 1 | wanted.0 & 1);
+        let of_kernel = wanted.with_first_two_joined();
         let (value, record) = linearise_reduce(of_kernel, self.kernel, self.reduction, &mut self.operands());
-        let rest = self.rest.iter().map(|operand| match operand {
-            Operand::Scalar(_) => OperandDelta::Scalar(T::ZERO),
-            _ => OperandDelta::Array(ArrayDelta::zero()),
-        });
+        let rest = self.rest.iter().map(Operand::zero_delta);
         let mut gradients = std::iter::once(OperandDelta::Array(ArrayDelta::zero())).chain(rest).collect();
         record.adjoint(T::ONE, &mut gradients, of_kernel);
         (value, ProductRecord { product: MatvecRecord::new(wanted, self.a, self.x), gradients, along_x: None })
@@ -257,19 +253,11 @@ impl<T: Real> Linear for ProductRecord<T> {
         let (da, dx) = (std::mem::take(array(&mut inputs.remove(0))), std::mem::take(array(&mut inputs[0])));
         let through_x = self.along_x.as_ref().map_or(0.0, |gradient| gradient.dot(&dx));
         *array(&mut inputs[0]) = self.product.tangent((da, dx));
-        let terms = self.gradients.iter().zip(&inputs).map(|pair| match pair {
-            (OperandDelta::Scalar(gradient), OperandDelta::Scalar(input)) => gate(gradient.to_f64(), input.to_f64()),
-            (OperandDelta::Array(gradient), OperandDelta::Array(input)) => gradient.dot(input),
-            _ => unreachable!("a delta has the kind of its operand"),
-        });
+        let terms = self.gradients.iter().zip(&inputs).map(|(gradient, input)| gradient.dot(input));
         T::constant(through_x + terms.sum::<f64>())
     }
 
     fn adjoint(&self, weight: T, inputs: &mut Self::Inputs, wanted: Wanted) {
-        let weighted = |gradient: &OperandDelta<T>| match gradient {
-            OperandDelta::Scalar(gradient) => OperandDelta::Scalar(gate(weight, *gradient)),
-            OperandDelta::Array(gradient) => OperandDelta::Array(gradient.clone().scaled(weight)),
-        };
         if let OperandDelta::Array(along_product) = &self.gradients[0]
             && !along_product.is_zero()
         {
@@ -281,7 +269,7 @@ impl<T: Real> Linear for ProductRecord<T> {
             array(&mut inputs[1]).add(along_x.clone().scaled(weight));
         }
         for (k, gradient) in (2..).zip(&self.gradients[1..]).filter(|&(k, _)| wanted.has(k)) {
-            inputs[k].add(weighted(gradient));
+            inputs[k].add(gradient.scaled(weight));
         }
     }
 }

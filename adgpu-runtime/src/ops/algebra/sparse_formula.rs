@@ -92,17 +92,11 @@ fn union(a: &Arc<Pattern>, b: &Pattern) -> Arc<Pattern> {
 fn check_zeros<T: Real>(wanted: Wanted, kernel: &Kernel<T>, operands: &[Operand<T>]) {
     let scalar = |operand: &Operand<T>| if let Operand::Scalar(value) = operand { Some(*value) } else { None };
     let point: Vec<_> = operands.iter().map(|operand| scalar(operand).unwrap_or(T::ZERO)).collect();
-    let (mut value, mut slopes) = ([T::ZERO], vec![[T::ZERO; BLOCK]; kernel.computed]);
-    (kernel.values_and_slopes)(&point.chunks(1).collect::<Vec<_>>(), &mut value, &mut slopes);
-    if value != [T::ZERO] {
-        refuse(kernel, &format!("the entries that a sparse matrix does not store would become {}, not 0", value[0]));
+    let (value, slopes) = kernel.at(&point);
+    if value != T::ZERO {
+        refuse(kernel, &format!("the entries that a sparse matrix does not store would become {value}, not 0"));
     }
-    let moves = |k: usize| match kernel.slopes[k] {
-        Slope::Unused => false,
-        Slope::Constant(slope) => slope != 0.0,
-        Slope::Computed(index) => slopes[index][0] != T::ZERO,
-    };
-    if (0..operands.len()).any(|k| wanted.has(k) && scalar(&operands[k]).is_some() && moves(k)) {
+    if (0..operands.len()).any(|k| wanted.has(k) && scalar(&operands[k]).is_some() && slopes[k] != T::ZERO) {
         refuse(kernel, "the entries that a sparse matrix does not store would change with a scalar operand");
     }
 }

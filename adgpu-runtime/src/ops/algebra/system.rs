@@ -18,7 +18,7 @@ use crate::{Error, ErrorKind, Result};
 
 /// A vector, or a dense matrix with a right-hand side in each column.
 #[diagnostic::on_unimplemented(message = "a right-hand side is a `Vector` or a `Matrix` of `{T}`, not `{Self}`")]
-pub trait RightHandSide<T>: Clone {
+pub trait RightHandSide<T>: crate::array::DenseArray {
     /// A vector becomes one column.
     #[doc(hidden)]
     fn into_columns(self) -> Matrix<T>;

@@ -245,7 +245,7 @@ impl<T: Real> ArrayDelta<T> {
     }
 
     /// The first `len` entries, for writing.
-    pub fn entries_mut(&mut self, len: usize) -> &mut [T] {
+    fn entries_mut(&mut self, len: usize) -> &mut [T] {
         self.settle(len);
         &mut self.entries.elements_mut()[..len]
     }
@@ -306,11 +306,6 @@ impl<T: Real> ArrayDelta<T> {
         self.entries.into_inner().into_vec()
     }
 
-    /// The memory that the entries take.
-    pub fn bytes(&self) -> usize {
-        (self.entries.len() + self.terms.iter().map(|(_, term)| term.held()).sum::<usize>()) * size_of::<T>()
-    }
-
     /// Turns plain entries into a term.
     fn defer(&mut self) {
         if !self.entries.is_empty() {
@@ -343,7 +338,7 @@ impl<T: Real> ArrayDelta<T> {
 }
 
 fn is_normal<T: Real>(x: T) -> bool {
-    if size_of::<T>() == size_of::<f32>() { (x.to_f64() as f32).is_normal() } else { x.to_f64().is_normal() }
+    if T::IS_SINGLE { (x.to_f64() as f32).is_normal() } else { x.to_f64().is_normal() }
 }
 
 impl<T: Real> Default for ArrayDelta<T> {

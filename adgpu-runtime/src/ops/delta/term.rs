@@ -5,6 +5,7 @@ use adgpu_kernels::{Addend, Buffer, Layout, Real, Storage, View, Write};
 use smallvec::SmallVec;
 
 use crate::array::{Dense, Vector};
+use crate::ops::primitives::transfer;
 use crate::rules::gate;
 
 #[derive(Clone)]
@@ -68,16 +69,6 @@ impl<T: Real> Term<T> {
             Self::Product(_) | Self::Unit(_) => None,
         }
     }
-
-    /// The elements in memory.
-    pub(super) fn held(&self) -> usize {
-        match self {
-            Self::Array(array) => array.len().min(array.layout().span()),
-            Self::Ones(..) | Self::Unit(_) => 0,
-            Self::Outer(u, v) => u.len() + v.len(),
-            Self::Product([a, _]) => 2 * a.len(),
-        }
-    }
 }
 
 /// Adds up terms, of which at most two are arrays or products, to at least `len` entries.
@@ -91,7 +82,9 @@ pub(super) fn sum<T: Real>(gpu: Option<Gpu>, mut terms: Vec<(T, Term<T>)>, len: 
     }
     let units: Vec<_> = terms.extract_if(.., |(_, term)| matches!(term, Term::Unit(_))).collect();
     let mut entries = sum_in_one_pass(gpu, terms, units.iter().fold(len, |len, (_, unit)| len.max(unit.len())));
-    units.into_iter().for_each(|(value, unit)| entries.elements_mut()[unit.len() - 1] += value);
+    for (value, unit) in units {
+        transfer(&mut entries, unit.len() - 1, Layout::contiguous(1, 1), &Dense::repeat(None, value, 1, 1), Write::Add);
+    }
     entries
 }
 

@@ -7,6 +7,7 @@
 //! 2. the adjoint sweep gives the gradient, and leaves `ȳ`;
 //! 3. an adjoint sweep from zero, in which each record adds its bend, gives `H v`.
 
+pub(super) mod bent;
 mod dual;
 pub mod operations;
 pub(super) mod reductions;

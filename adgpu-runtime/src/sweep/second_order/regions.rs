@@ -1,82 +1,11 @@
 //! The bends of fused regions.
 
-use std::marker::PhantomData;
-
 use adgpu_kernels::{Formula, Kernel, Number, Real, Slope};
 
-use super::dual::Dual;
+use super::bent::{Bendable, Count, Kernels};
 use crate::array::Vector;
 use crate::ops::{self, ArrayDelta, Operand, OperandDelta, OperandDeltas, Reduction};
-use crate::rules::gate;
 use crate::sweep::{Delta, Differentiable, Linear, Wanted};
-
-/// The tangents of a formula's value and slopes, times `weight`. By the Hessian's symmetry, the latter are its bend.
-#[inline(always)]
-pub(super) fn tangents<F: Formula<N, S>, V: Number, const N: usize, const S: usize>(
-    operands: [V; N],
-    direction: [V; N],
-    weight: V,
-) -> (V, [V; S]) {
-    let (_, slopes) = F::evaluate::<Dual<V>>(std::array::from_fn(|k| Dual(operands[k], direction[k])));
-    // From the slopes, and not the dual value, so that the rules' conventions at kinks hold.
-    let mut tangent = V::constant(0.0);
-    for (slope, direction) in F::SLOPES.into_iter().zip(direction) {
-        match slope {
-            Slope::Unused => {}
-            Slope::Constant(slope) => tangent = tangent + gate(direction, V::constant(slope)),
-            Slope::Computed(k) => tangent = tangent + gate(direction, slopes[k].0),
-        }
-    }
-    (gate(weight, tangent), slopes.map(|slope| gate(weight, slope.1)))
-}
-
-/// The formula whose value is the tangent of `F`, and whose slopes are its bend.
-/// Its operands are those of `F`, their direction, and the weight.
-struct Bent<F, const N: usize>(PhantomData<F>);
-
-impl<F: Formula<N, S>, const N: usize, const M: usize, const S: usize> Formula<M, S> for Bent<F, N> {
-    const NAME: &'static str = F::NAME;
-    const SLOPES: [Slope; M] = {
-        let (mut slopes, mut k) = ([Slope::Unused; M], 0);
-        while k < N {
-            if let Slope::Computed(_) = F::SLOPES[k] {
-                slopes[k] = F::SLOPES[k];
-            }
-            k += 1;
-        }
-        slopes
-    };
-    const READS: [bool; M] = [true; M];
-
-    #[inline(always)]
-    fn evaluate<V: Number>(all: [V; M]) -> (V, [V; S]) {
-        let part = |start: usize| std::array::from_fn(|k| all[start + k]);
-        tangents::<F, V, N, S>(part(0), part(N), all[2 * N])
-    }
-}
-
-/// A number of operands. The language cannot yet compute with `N` itself.
-pub struct Count<const N: usize>;
-
-/// The counts that a formula can have.
-pub trait Bendable<const N: usize> {
-    /// The kernels of `F` and of its bend.
-    fn kernels<T: Real, F: Formula<N, S>, const S: usize>() -> Kernels<T>;
-}
-
-macro_rules! counts {
-    ($($count:literal)*) => {$(
-        impl Bendable<$count> for Count<$count> {
-            fn kernels<T: Real, F: Formula<$count, S>, const S: usize>() -> Kernels<T> {
-                Kernels {
-                    plain: const { &Kernel::of::<F, $count, S>() },
-                    bent: const { &Kernel::of::<Bent<F, $count>, { 2 * $count + 1 }, S>() },
-                }
-            }
-        }
-    )*};
-}
-counts!(1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16);
 
 struct Identity;
 
@@ -89,13 +18,6 @@ impl Formula<1, 0> for Identity {
     fn evaluate<V: Number>([x]: [V; 1]) -> (V, [V; 0]) {
         (x, [])
     }
-}
-
-/// A region's kernel and that of its bend.
-#[derive(Clone, Copy)]
-pub struct Kernels<T: 'static> {
-    plain: &'static Kernel<T>,
-    bent: &'static Kernel<T>,
 }
 
 /// A region at one point, with the direction in which its operands move.
@@ -165,8 +87,8 @@ impl<T: Real> Moving<T> {
     /// Adds the bend of the formula's reduction.
     pub(in crate::sweep) fn bend_reduction(&self, reduction: Reduction, weight: T, inputs: &mut OperandDeltas<T>) {
         let len = self.operands.iter().find(|operand| !matches!(operand, Operand::Scalar(_))).map_or(0, stored);
-        if let Some(share) = even_share(reduction, weight, len) {
-            return self.bend_map(Operand::Scalar(share), inputs);
+        if let Some(share) = reduction.uniform_weight::<T>(len) {
+            return self.bend_map(Operand::Scalar(weight * share), inputs);
         }
         let (values, formula) =
             ops::linearise_map(with_slopes(self.kernels.plain), self.kernels.plain, &mut self.operands.clone());
@@ -205,7 +127,7 @@ impl<T: Real> Moving<T> {
         };
         // From here on the product is one operand, with the place of `x`.
         let wanted = self.wanted;
-        self.wanted = Wanted(wanted.0 >> 1 | wanted.0 & 1);
+        self.wanted = wanted.with_first_two_joined();
         self.operands.remove(0);
         self.direction.remove(0);
 
@@ -243,15 +165,6 @@ impl<T: Real> Moving<T> {
     }
 }
 
-/// The weight of each of `len` values, if the reduction gives all the same.
-fn even_share<T: Real>(reduction: Reduction, weight: T, len: usize) -> Option<T> {
-    match reduction {
-        Reduction::Sum => Some(weight),
-        Reduction::Mean => Some(weight / T::constant(len as f64)),
-        _ => None,
-    }
-}
-
 fn with_slopes<T>(kernel: &Kernel<T>) -> Wanted {
     Wanted(kernel.slopes.iter().enumerate().map(|(k, &slope)| u64::from(slope != Slope::Unused) << k).sum())
 }
@@ -277,11 +190,7 @@ fn add_gradients<T: Real>(
 }
 
 fn zeros<T: Real>(operands: &[Operand<T>]) -> OperandDeltas<T> {
-    let zero = |operand: &Operand<T>| match operand {
-        Operand::Scalar(_) => OperandDelta::Scalar(T::ZERO),
-        _ => OperandDelta::Array(Delta::zero()),
-    };
-    operands.iter().map(zero).collect()
+    operands.iter().map(Operand::zero_delta).collect()
 }
 
 /// The number of entries of an operand's delta.

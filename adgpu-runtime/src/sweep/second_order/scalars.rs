@@ -6,7 +6,7 @@ use std::marker::PhantomData;
 use adgpu_kernels::{Formula, Real, Slope};
 
 use super::Bend;
-use super::regions;
+use super::bent;
 use crate::sweep::operand::Operands;
 use crate::sweep::{Delta, Linear, Wanted};
 
@@ -44,7 +44,7 @@ where
 
     #[inline(always)]
     fn add_to(&self, _: &R, inputs: &mut O::Deltas, _: Wanted) -> T {
-        let (_, bends) = regions::tangents::<F, T, N, S>(self.operands, self.direction.get(), self.weight.get());
+        let (_, bends) = bent::tangents::<F, T, N, S>(self.operands, self.direction.get(), self.weight.get());
         O::each_scalar(inputs, |k, input| {
             if let Slope::Computed(j) = F::SLOPES[k] {
                 *input += bends[j];

@@ -157,7 +157,9 @@ fn the_gradient_along_a_large_sparse_matrix_stays_sparse() {
     let n = 1_000_000;
     let (a, ramp) = (SparseMatrix::<f64>::identity(n), Vector::from_fn(n, |i| i as f64));
     let mut inputs = Default::default();
-    ops::matvec(Wanted(1), a, ramp.clone()).1.adjoint(ArrayDelta::uniform(2.0, n), &mut inputs, Wanted(1));
-    assert_eq!(inputs.0.bytes(), 8 * n);
+    let (_, record) = ops::matvec(Wanted(1), a, ramp.clone());
+    let ((), stats) =
+        adgpu_runtime::stats::measure(|| record.adjoint(ArrayDelta::uniform(2.0, n), &mut inputs, Wanted(1)));
+    assert!(stats.peak_bytes <= 2 * 8 * n, "{stats}");
     assert_eq!(inputs.0.into_vector(n), 2.0 * ramp);
 }

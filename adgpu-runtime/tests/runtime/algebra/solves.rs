@@ -207,7 +207,8 @@ fn the_matrix_adjoint_is_symmetric_and_stays_factored() {
     let (a, b) = (grid::<f64>(5, 10, 0.0).to_dense(), vector(&random(n, 1)));
     let mut inputs = Default::default();
     ops::solve_spd(ALL, a, b).1.unwrap().adjoint(ArrayDelta::uniform(1.0, n), &mut inputs, ALL);
-    assert_eq!(inputs.0.bytes(), 4 * n * 8);
+    let mut deferred = ArrayDelta::clone(&inputs.0);
+    assert!(deferred.take_outer_products(n, n).len() == 2 && deferred.is_zero());
     let gradient = inputs.0.into_matrix(n, n);
     assert!(gradient == gradient.t() && gradient.norm() > 0.0);
 }

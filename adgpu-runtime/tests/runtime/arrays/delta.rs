@@ -65,11 +65,12 @@ fn long_sums_of_every_form<T: Real>() {
 #[test]
 fn deferred_forms_take_no_memory() {
     let ones = Vector::<f64>::filled(1000, 1.0);
-    let mut delta = ArrayDelta::uniform(2.0, 1_000_000);
-    assert_eq!((ArrayDelta::<f64>::zero().bytes(), delta.bytes()), (0, 0));
-    delta.add(ArrayDelta::outer(3.0, ones.clone(), ones));
-    delta = delta.scaled(0.5);
-    assert_eq!((delta.bytes(), delta.at(999_999)), (16_000, 2.5));
+    let (last, stats) = adgpu_runtime::stats::measure(|| {
+        let mut delta = ArrayDelta::uniform(2.0, 1_000_000);
+        delta.add(ArrayDelta::outer(3.0, ones.clone(), ones.clone()));
+        delta.scaled(0.5).at(999_999)
+    });
+    assert_eq!((last, stats.peak_bytes), (2.5, 0));
 }
 
 #[test]

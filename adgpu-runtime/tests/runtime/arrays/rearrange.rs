@@ -278,14 +278,14 @@ fn a_loop_over_rows_does_not_copy_the_matrix_or_its_adjoint() {
     assert_eq!(a.col(1), Vector::from_fn(100, |i| i as f64 + 1.0));
 
     let mut adjoint = ArrayDelta::uniform(1.0, 300);
-    let address = adjoint.entries_mut(300).as_ptr();
+    let address = adjoint.target(300).0.as_ptr();
     for (_, read, write) in records.iter().rev() {
         let mut inputs = Default::default();
         write.adjoint(adjoint, &mut inputs, ALL);
         let mut whole = (inputs.0,);
         read.adjoint(inputs.1, &mut whole, ALL);
         adjoint = whole.0;
-        assert_eq!(adjoint.entries_mut(300).as_ptr(), address);
+        assert_eq!(adjoint.target(300).0.as_ptr(), address);
     }
     assert_eq!(adjoint.into_matrix(100, 3), Matrix::from_fn(100, 3, |i, _| if i == 0 { 100.0 } else { 0.0 }));
 }

@@ -1,0 +1,83 @@
+//! A formula's second derivatives, as another formula.
+
+use std::marker::PhantomData;
+
+use adgpu_kernels::{Formula, Kernel, Number, Real, Slope};
+
+use super::dual::Dual;
+use crate::rules::gate;
+
+/// The tangents of a formula's value and slopes, times `weight`. By the Hessian's symmetry, the latter are its bend.
+#[inline(always)]
+pub(super) fn tangents<F: Formula<N, S>, V: Number, const N: usize, const S: usize>(
+    operands: [V; N],
+    direction: [V; N],
+    weight: V,
+) -> (V, [V; S]) {
+    let (_, slopes) = F::evaluate::<Dual<V>>(std::array::from_fn(|k| Dual(operands[k], direction[k])));
+    // From the slopes, and not the dual value, so that the rules' conventions at kinks hold.
+    let mut tangent = V::constant(0.0);
+    for (slope, direction) in F::SLOPES.into_iter().zip(direction) {
+        match slope {
+            Slope::Unused => {}
+            Slope::Constant(slope) => tangent = tangent + gate(direction, V::constant(slope)),
+            Slope::Computed(k) => tangent = tangent + gate(direction, slopes[k].0),
+        }
+    }
+    (gate(weight, tangent), slopes.map(|slope| gate(weight, slope.1)))
+}
+
+/// The formula whose value is the tangent of `F`, and whose slopes are its bend.
+/// Its operands are those of `F`, their direction, and the weight.
+struct Bent<F, const N: usize>(PhantomData<F>);
+
+impl<F: Formula<N, S>, const N: usize, const M: usize, const S: usize> Formula<M, S> for Bent<F, N> {
+    const NAME: &'static str = F::NAME;
+    const SLOPES: [Slope; M] = {
+        let (mut slopes, mut k) = ([Slope::Unused; M], 0);
+        while k < N {
+            if let Slope::Computed(_) = F::SLOPES[k] {
+                slopes[k] = F::SLOPES[k];
+            }
+            k += 1;
+        }
+        slopes
+    };
+    const READS: [bool; M] = [true; M];
+
+    #[inline(always)]
+    fn evaluate<V: Number>(all: [V; M]) -> (V, [V; S]) {
+        let part = |start: usize| std::array::from_fn(|k| all[start + k]);
+        tangents::<F, V, N, S>(part(0), part(N), all[2 * N])
+    }
+}
+
+/// A number of operands. The language cannot yet compute with `N` itself.
+pub struct Count<const N: usize>;
+
+/// The counts that a formula can have.
+pub trait Bendable<const N: usize> {
+    /// The kernels of `F` and of its bend.
+    fn kernels<T: Real, F: Formula<N, S>, const S: usize>() -> Kernels<T>;
+}
+
+macro_rules! counts {
+    ($($count:literal)*) => {$(
+        impl Bendable<$count> for Count<$count> {
+            fn kernels<T: Real, F: Formula<$count, S>, const S: usize>() -> Kernels<T> {
+                Kernels {
+                    plain: const { &Kernel::of::<F, $count, S>() },
+                    bent: const { &Kernel::of::<Bent<F, $count>, { 2 * $count + 1 }, S>() },
+                }
+            }
+        }
+    )*};
+}
+counts!(1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16);
+
+/// A region's kernel and that of its bend.
+#[derive(Clone, Copy)]
+pub struct Kernels<T: 'static> {
+    pub(super) plain: &'static Kernel<T>,
+    pub(super) bent: &'static Kernel<T>,
+}
