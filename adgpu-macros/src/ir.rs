@@ -36,6 +36,8 @@ pub struct Variable {
     pub mutable: bool,
     /// Whether its name stands for a `&mut` to it.
     pub behind_reference: bool,
+    /// Whether its `let` shows that it may hold a `&mut`, whatever its kind.
+    pub may_lend: bool,
     /// Whether only callees can make it active, so that their signatures say what derivative it has.
     pub typed_by_callee: bool,
     /// How often the code names it for any purpose but to load it whole.
@@ -47,8 +49,17 @@ pub struct Variables(Vec<Variable>);
 
 impl Variables {
     pub fn add(&mut self, name: Ident, kind: Kind, tracked: bool) -> Var {
-        let (mutable, behind_reference, typed_by_callee) = (false, false, false);
-        self.0.push(Variable { name, kind, tracked, mutable, behind_reference, typed_by_callee, other_uses: 0 });
+        let [mutable, behind_reference, may_lend, typed_by_callee] = [false; 4];
+        self.0.push(Variable {
+            name,
+            kind,
+            tracked,
+            mutable,
+            behind_reference,
+            may_lend,
+            typed_by_callee,
+            other_uses: 0,
+        });
         Var(self.0.len() - 1)
     }
 
@@ -130,12 +141,22 @@ pub struct Block {
     pub tail: Option<TokenStream>,
 }
 
+/// A name that a passive statement may change, or change something through.
+#[derive(Clone)]
+pub struct Change {
+    pub name: Ident,
+    /// The variable that it stands for, if it is one.
+    pub var: Option<Var>,
+    /// Otherwise it is immutable, and matters only if it holds a `&mut`.
+    pub is_writable: bool,
+}
+
 #[derive(Clone)]
 pub enum Statement {
     /// Code that runs as it stands. Any derivative that it moves is spelled out by a `Copy` beside it.
     Passive(TokenStream),
-    /// A statement of the user's in which nothing is active.
-    Inert(TokenStream),
+    /// A statement of the user's in which nothing is active, and what it may change.
+    Inert(TokenStream, Vec<Change>),
     /// Notes the type of a variable that has just been given a value.
     Witness(Var),
     /// The derivative of `to` becomes that of `from`, or zero.
@@ -416,7 +437,7 @@ impl Statement {
     /// The user's code that it runs, apart from that in its blocks.
     pub fn code(&self) -> Vec<&TokenStream> {
         match self {
-            Self::Passive(code) | Self::Inert(code) | Self::Load { code, .. } => vec![code],
+            Self::Passive(code) | Self::Inert(code, _) | Self::Load { code, .. } => vec![code],
             Self::Operation(operation) => vec![&operation.plain],
             Self::Call(call) => call.arguments.iter().map(|argument| &argument.code).collect(),
             Self::Control(control) => {
@@ -444,7 +465,7 @@ impl Statement {
     pub fn flow(&self) -> (Vec<Var>, Vec<Var>) {
         let roots = |place: &Option<Place>| place.iter().map(|place| place.root).collect();
         match self {
-            Self::Passive(_) | Self::Inert(_) | Self::Witness(_) => (Vec::new(), Vec::new()),
+            Self::Passive(_) | Self::Inert(..) | Self::Witness(_) => (Vec::new(), Vec::new()),
             Self::Control(_) | Self::Aside(..) | Self::Note(_) => (Vec::new(), Vec::new()),
             Self::Special(special) => (special.operands.clone(), vec![special.result]),
             Self::Copy { from, to, .. } => (roots(from), vec![to.root]),

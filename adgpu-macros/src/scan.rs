@@ -45,6 +45,8 @@ pub struct Scan {
     pub hidden_exit: bool,
     /// The names that it may call.
     pub callees: Vec<Ident>,
+    /// Those that it does call, by a bare name.
+    pub called: Vec<Ident>,
     /// Whether it puts a value of its own, such as a closure's parameter, in a cell or a lock.
     pub keeps: bool,
     /// How often it has so far written through a shared reference, and read a name of its own.
@@ -200,6 +202,7 @@ impl<'a> Visit<'a> for Scan {
                     self.note_coding(&syntax::path_ending(&function.path).1);
                     self.callees.extend(function.path.segments.last().map(|last| last.ident.clone()));
                 }
+                self.called.extend(syntax::bare_name(&call.func).cloned());
                 self.visit_expr(&call.func);
                 self.arguments(&call.args);
             }

@@ -8,7 +8,6 @@ use syn::{FnArg, Pat, ReceiverKind, Type, parse_quote};
 
 use crate::context::{self, Setting};
 use crate::declarations::Declarations;
-use crate::names;
 use crate::syntax;
 use crate::types::Kind;
 

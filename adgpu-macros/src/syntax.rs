@@ -250,8 +250,10 @@ pub fn macro_name(mac: &syn::Macro) -> String {
 
 /// The name under which a scope lists a local macro, apart from variables.
 pub fn macro_key(name: &Ident) -> Ident {
-    quote::format_ident!("__macro_{name}")
+    quote::format_ident!("{MACRO_PREFIX}{name}", span = name.span())
 }
+
+pub const MACRO_PREFIX: &str = "__macro_";
 
 /// The names that a literal would capture as a format string.
 pub fn captures(literal: &Literal) -> impl Iterator<Item = Ident> + use<> {

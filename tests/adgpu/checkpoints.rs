@@ -162,6 +162,25 @@ fn a_step_that_cannot_be_repeated_is_an_error() {
     assert!(error.to_string().contains("when it was run again"), "{error}");
 }
 
+#[test]
+fn a_step_that_comes_back_with_another_sign_is_an_error() {
+    thread_local!(static SIGN: Cell<f64> = const { Cell::new(-1.0) });
+    fn flipped() -> f64 {
+        -SIGN.replace(-SIGN.get())
+    }
+    #[adjoint]
+    fn cost(x: f64) -> f64 {
+        let mut u = x;
+        #[checkpoint(snapshots = 1)]
+        for _ in 0..1 {
+            u *= flipped();
+        }
+        u
+    }
+    let error = cost_grad(1.0).unwrap_err().to_string();
+    assert!(error.contains("run again"), "{error}");
+}
+
 /// Its result could be a `&mut` for all that a caller's syntax shows.
 #[adjoint]
 fn drained(level: &mut f64) -> f64 {

@@ -30,4 +30,5 @@ mod other_crate;
 mod own_types;
 mod passive_code;
 mod pitfalls;
+mod repeated_bodies;
 mod standard_methods;

@@ -37,7 +37,7 @@ impl<'f> Code<'f> {
     fn statement(&mut self, statement: &Statement, recorded: Option<&Sources>) -> TokenStream {
         let name = |var: Var| &self.variables[var].name;
         let (result, value) = match statement {
-            Statement::Passive(code) | Statement::Inert(code) => return code.clone(),
+            Statement::Passive(code) | Statement::Inert(code, _) => return code.clone(),
             Statement::Aside(..) => return TokenStream::new(),
             Statement::Special(special) => (special.result, self.special(special, recorded)),
             Statement::Witness(_) | Statement::Copy { .. } | Statement::Hold { .. } => return TokenStream::new(),

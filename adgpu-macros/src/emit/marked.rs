@@ -50,6 +50,8 @@ fn renamed(code: TokenStream, renames: &[(Vec<String>, Ident)]) -> TokenStream {
             path.iter().enumerate().all(|(n, name)| is(k + 2 * n, name) && (n == 0 || is(k + 2 * n - 1, ".")))
         };
         match (token, renames.iter().find(|(path, _)| !is_field && !starts_path && matches(path))) {
+            // The trait that explains a missing `#[adjoint]` has a `self` of its own.
+            (TokenTree::Group(_), _) if k > 0 && is(k - 1, "__Adjoint") => result.push(token.clone()),
             (TokenTree::Group(group), _) => {
                 let mut copy = Group::new(group.delimiter(), renamed(group.stream(), renames));
                 copy.set_span(group.span());

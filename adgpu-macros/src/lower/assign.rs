@@ -8,7 +8,7 @@ use syn::spanned::Spanned;
 use super::Lowering;
 use super::elementwise::{Taking, Term};
 use super::scope::{Binding, Borrows, Local};
-use super::value::Value;
+use super::value::{Source, Value};
 use crate::formula::Op;
 use crate::ir::Step;
 use crate::names;
@@ -107,7 +107,14 @@ impl<'a> Lowering<'a> {
             return Value::unit(span);
         };
         let (change, target) = (self.term(&binary.right, Taking::ByValue), self.place(left));
-        let old = Term::Loaded(self.load(target.clone(), Taking::ByReference, None));
+        let is_constant =
+            !self.is_surveying() && target.place().is_some_and(|place| self.constant_field(place).is_some());
+        let old = if is_constant {
+            Value { source: Source::Passive, ..target.clone() }
+        } else {
+            self.unless_constant(target.clone())
+        };
+        let old = Term::Loaded(self.load(old, Taking::ByReference, None));
         let new = self.apply(Op::Rule(rule), &[old, change], &op.to_token_stream().to_string(), span);
         let (place, code) = (&target.code, &new.code);
         self.run(quote_spanned!(span=> #place = #code;));

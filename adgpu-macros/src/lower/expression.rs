@@ -7,7 +7,7 @@ use syn::{BinOp, Expr, UnOp};
 use super::Lowering;
 use super::control::Destination;
 use super::value::{Borrow, Source, Value};
-use crate::ir::{Statement, Step};
+use crate::ir::Step;
 use crate::names;
 use crate::refusal::Refusal;
 use crate::scan::Scan;
@@ -31,8 +31,8 @@ impl<'a> Lowering<'a> {
     pub(super) fn effect(&mut self, expr: &'a Expr) {
         let Value { code, span, .. } = self.expression(expr, Wish::Effect);
         if code.to_string() != "()" {
-            let statement = if self.is_live(expr) { Statement::Passive } else { Statement::Inert };
-            self.push(statement(quote_spanned!(span=> #code;)));
+            let code = quote_spanned!(span=> #code;);
+            if self.is_live(expr) { self.run(code) } else { self.run_inert(code, &Scan::of(expr)) }
         }
     }
 

@@ -34,7 +34,7 @@ impl<'a> Lowering<'a> {
             return;
         }
         let borrows = local.init.as_ref().map_or(Borrows::No, |init| self.borrows(&init.expr));
-        let first = self.scope.len();
+        let (first, may_lend) = (self.scope.len(), self.may_lend(local));
         if self.is_live(local) {
             self.refuse_conditions(&local.attrs);
             self.noting(Key::of(local), |this| {
@@ -49,12 +49,14 @@ impl<'a> Lowering<'a> {
                 let is_plain = !self.variables[declared.var].kind.is_open() && borrows != Borrows::Likely;
                 declared.borrows = if is_plain { Borrows::No } else { borrows };
                 declared.deferred = local.init.is_none();
+                self.variables[declared.var].may_lend = may_lend;
             }
         }
     }
 
     fn passive_let(&mut self, local: &'a syn::Local) {
-        self.mention(&Scan::with(|scan| scan.visit_local(local)));
+        let scan = Scan::with(|scan| scan.visit_local(local));
+        self.mention(&scan);
         let (attributes, pattern, span) = (&local.attrs, &local.pat, local.let_token.span);
         let init = local.init.as_ref().map(|init| {
             let value = self.as_written(&init.expr);
@@ -62,7 +64,7 @@ impl<'a> Lowering<'a> {
             let otherwise = otherwise.map(|(keyword, block)| quote!(#keyword #block));
             quote_spanned!(span=> = #value #otherwise)
         });
-        self.push(Statement::Inert(quote_spanned!(span=> #(#attributes)* let #pattern #init;)));
+        self.run_inert(quote_spanned!(span=> #(#attributes)* let #pattern #init;), &scan);
         let borrow = match local.init.as_ref().map(|init| syntax::bare(&init.expr)) {
             Some(Expr::Reference(reference)) if reference.mutability.is_some() => Borrow::Mutable,
             _ => Borrow::None,

@@ -83,22 +83,27 @@ impl<S: Clone> Checkpoints<S> {
     }
 }
 
-/// The sizes of the parts of a state. They show when a step that is run again does something else.
+/// Two numbers for each part of a state. They show when a step that is run again does something else.
 #[derive(Clone)]
 struct Fingerprint {
     norms: Vec<f64>,
+    /// These also see a change of sign or of order.
+    leading_means: Vec<f64>,
     epsilon: f64,
 }
 
 impl Fingerprint {
     fn of(state: &impl Differentiable) -> Self {
         let entries = Entries::of(state, state.to_delta());
-        Self { norms: entries.norms(), epsilon: entries.epsilon() }
+        Self { norms: entries.norms(), leading_means: entries.leading_means(), epsilon: entries.epsilon() }
     }
 
     fn differs_from(&self, other: &Self) -> bool {
-        let differ = |(a, b): (&f64, &f64)| (a - b).abs() > 64.0 * self.epsilon * a || a.is_nan() != b.is_nan();
-        self.norms.len() != other.norms.len() || self.norms.iter().zip(&other.norms).any(differ)
+        let differ = |((a, b), norm): ((&f64, &f64), &f64)| (a - b).abs() > 64.0 * self.epsilon * norm;
+        let any = |ours: &[f64], theirs: &[f64]| ours.iter().zip(theirs).zip(&self.norms).any(differ);
+        !self.norms.iter().map(|norm| norm.is_nan()).eq(other.norms.iter().map(|norm| norm.is_nan()))
+            || any(&self.norms, &other.norms)
+            || any(&self.leading_means, &other.leading_means)
     }
 }
 

@@ -71,6 +71,28 @@ pub fn copy<T: Clone>(original: &T) -> T {
     original.clone()
 }
 
+/// A variable that a `#[checkpoint]` loop can run over again and again.
+#[diagnostic::on_unimplemented(
+    message = "a `#[checkpoint]` loop makes its iterator again for each step, but would use up this `{Self}`",
+    note = "loop over a reference to a list, or write the range or the iterator after `in`"
+)]
+pub trait Reusable: Sized {
+    /// A copy.
+    fn again(&self) -> Self;
+}
+
+#[diagnostic::do_not_recommend]
+impl<T: Copy> Reusable for T {
+    fn again(&self) -> T {
+        *self
+    }
+}
+
+/// See [`Reusable::again`].
+pub fn reusable<T: Reusable>(items: &T) -> T {
+    items.again()
+}
+
 /// A variable that steps will read after the function has returned.
 ///
 /// For a reference, the inherent `keep` copies what it refers to. For anything else the compiler finds [`Keep`].

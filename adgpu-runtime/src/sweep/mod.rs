@@ -35,7 +35,7 @@ pub use fixed_point::FixedPoint;
 pub use guard::{AdjointMethod, Discrete, NotAdjoint, constant, discrete, same, standard, with_delta, without_cells};
 pub use linear::{Delta, Linear, Wanted};
 pub use load::{Whole, either, load, optional, position, present, start_of, vector};
-pub use marked::{Attempt, Copied, Keep, Original, Watch, copy};
+pub use marked::{Attempt, Copied, Keep, Original, Watch, copy, reusable};
 pub use positions::Positions;
 pub use region::{linearise_map, linearise_reduce, linearise_reduce_product, map, reduce, reduce_product};
 pub use second_order::{Order, Second, gradient_and_its_tangent, operations as curved};

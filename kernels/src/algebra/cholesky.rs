@@ -182,8 +182,8 @@ impl<'a, T: Real> Block<'a, T> {
                         let tile = &mut strip[i..i + GROUP];
                         for r in 0..GROUP {
                             let mut line = difference(difference(tile[r], owed[r]), solved[r]);
-                            for q in 0..r {
-                                line = add_multiple(line, -diagonal(i + q)[r], tile[q]);
+                            for (q, &earlier) in tile[..r].iter().enumerate() {
+                                line = add_multiple(line, -diagonal(i + q)[r], earlier);
                             }
                             line.iter_mut().for_each(|entry| *entry *= reciprocal_pivots[i + r]);
                             tile[r] = line;

@@ -14,7 +14,7 @@ struct Data {
 
 fn compare(
     grad: fn(&Vector, &Data) -> Result<(f64, Vector)>,
-    hvp: fn(&Vector, &Data, &Vector) -> Result<(f64, Vector, Vector)>,
+    hvp: impl Fn(&Vector, &Data, &Vector) -> Result<(f64, Vector, Vector)>,
 ) -> Result<()> {
     let (gpu, _checks) = gpu();
     let (x, v) = (Vector::from_fn(N, wave), Vector::from_fn(N, |k| wave(k + 500)));

@@ -143,3 +143,20 @@ fn state_that_a_failed_loop_leaves_behind() {
     }
     assert_refused(cost_grad(1.0), "failed half-way");
 }
+
+#[test]
+fn a_tangent_that_never_stirs_what_does_not_contract() {
+    #[adjoint(hvp)]
+    fn bisection(p: f64) -> f64 {
+        let (mut low, mut high) = (0.0_f64, 2.0_f64);
+        #[fixed_point]
+        for _ in 0..70 {
+            let middle = 0.5 * (low + high) + 0.0 * p;
+            if middle * middle < p { low = middle } else { high = middle }
+        }
+        low
+    }
+    assert_refused(bisection_grad(2.0), "no contraction");
+    assert_refused(bisection_jvp(2.0, 1.0), "no contraction");
+    assert_refused(bisection_hvp(2.0, 1.0), "no contraction");
+}

@@ -13,6 +13,7 @@ use super::repeat::{Captured, Repeated, nested_pairs};
 use crate::ir::{Form, Frame, Runs, Special, Statement};
 use crate::lower::Lowering;
 use crate::lower::control::Destination;
+use crate::lower::scope::Binding;
 use crate::lower::value::Borrow;
 use crate::marks::Mark;
 use crate::scan::Scan;
@@ -45,7 +46,10 @@ impl<'a> Lowering<'a> {
 
         let loans = loans(&repeated);
         let before = self.aside(marked, |this| {
-            let (snapshots, items) = (this.option(&mark.options[0].1), this.as_written(&each.expr));
+            let (snapshots, mut items) = (this.option(&mark.options[0].1), this.as_written(&each.expr));
+            if syntax::root_name(&each.expr).is_some() {
+                items = quote_spanned!(syntax::span_of(&each.expr)=> __adgpu::reusable(&#items));
+            }
             this.run(quote_spanned! {span=>
                 let mut #solver = __adgpu::Checkpoints::start(#snapshots);
                 #solver.expect(&IntoIterator::into_iter(#items));
@@ -92,6 +96,14 @@ impl<'a> Lowering<'a> {
     ) -> Option<(proc_macro2::Span, &'static str)> {
         if let Some(span) = marked.exits.stray.or(marked.exits.sites.first().map(|site| syntax::span_of(site.test))) {
             return Some((span, "a `#[checkpoint]` loop must make all its steps; it can be left only with an error"));
+        }
+        if let Some(name) =
+            syntax::bare_name(&each.expr).filter(|name| matches!(self.binding(name), Some(Binding::Chain(..))))
+        {
+            return Some((
+                name.span(),
+                "a `#[checkpoint]` loop makes its iterator again for each step; write it after `in`",
+            ));
         }
         let (items, written) = (Scan::of(&each.expr), self.written_by(&Scan::of(marked.expr)));
         let is_range = matches!(syntax::bare(&each.expr), Expr::Range(_));

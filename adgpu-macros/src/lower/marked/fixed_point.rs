@@ -304,6 +304,7 @@ impl<'a> Lowering<'a> {
                     let names = syntax::bindings(pat).into_iter().map(|binding| &binding.ident);
                     this.push(Statement::Inert(
                         quote!(let ::core::option::Option::Some((#(#names,)*)) = #last_item.clone() else { #solver.cannot_repeat() };),
+ Vec::new(),
                     ));
                     this.bind_pattern(pat, Value::unit(marked.span));
                     label

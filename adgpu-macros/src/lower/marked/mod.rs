@@ -2,6 +2,7 @@
 //!
 //! The survey takes a marked loop for an ordinary one, so all of this happens in the second lowering.
 
+mod changes;
 mod checkpoint;
 mod exits;
 mod fixed_point;

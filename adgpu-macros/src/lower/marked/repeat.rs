@@ -6,12 +6,13 @@ use proc_macro2::{Ident, Span, TokenStream};
 use quote::{quote, quote_spanned};
 
 use super::slice;
-use crate::ir::{Block, Form, Frame, Inner, Place, Runs, Statement, Step, Var};
+use crate::ir::{Block, Change, Form, Frame, Inner, Place, Runs, Statement, Step, Var};
 use crate::lower::Lowering;
 use crate::lower::control::Destination;
 use crate::lower::scope::{Binding, Entry, Local};
 use crate::lower::value::{Borrow, Source, Value};
-use crate::scan::{Scan, Use};
+use crate::scan::Scan;
+use crate::syntax;
 use crate::types::Kind;
 
 /// A variable from outside the loop that the repeated body uses.
@@ -99,41 +100,13 @@ pub fn nth_of_pairs(list: Var, k: usize) -> Place {
 }
 
 impl<'a> Lowering<'a> {
-    /// The names that code with this scan uses, those of the closures that it names included.
-    pub(super) fn free_uses(&self, scan: &Scan) -> Vec<(Ident, Use)> {
-        let (mut uses, mut closures, mut next) = (scan.uses.clone(), Vec::new(), 0);
-        while let Some((name, _)) = uses.get(next).cloned() {
-            if let (Some(Binding::Closure(closure)), false) = (self.binding(&name), closures.contains(&name)) {
-                uses.extend(closure.uses().iter().cloned());
-                closures.push(name);
-            }
-            next += 1;
-        }
-        uses
-    }
-
-    /// The name of a variable in scope, for each use that may change it.
-    pub(super) fn written_by(&self, scan: &Scan) -> Vec<Ident> {
-        self.free_uses(scan).into_iter().filter(|(name, how)| self.is_write(name, *how)).map(|(name, _)| name).collect()
-    }
-
-    /// Whether this use of a name in scope may change what it stands for.
-    fn is_write(&self, name: &Ident, how: Use) -> bool {
-        self.named(name).is_some_and(|value| match how {
-            Use::Written => true,
-            Use::Exposed => self.is_changeable(&value),
-            Use::Passed => value.borrow == Borrow::Mutable,
-            _ => false,
-        })
-    }
-
     /// Runs `lower` with variables of its own for the active names in `whole`, which scans the loop.
     ///
     /// `left_out` scans the parts of the loop that `lower` does not lower.
     pub(super) fn repeat(
         &mut self,
         whole: &Scan,
-        mut left_out: Vec<Scan>,
+        left_out: Vec<Scan>,
         span: Span,
         lower: impl FnOnce(&mut Self, Var),
     ) -> Repeated {
@@ -145,6 +118,9 @@ impl<'a> Lowering<'a> {
             let inner = outer.is_active().then(|| self.add_variable(name.clone(), outer.kind, true));
             if let Some(var) = inner {
                 let deferred = outer.root.is_some_and(|root| self.local(root).deferred);
+                let whole = outer.place().filter(|place| place.path.is_empty());
+                let key = whole.and_then(|place| self.keys.get(&place.root)).copied();
+                self.keys.extend(key.map(|key| (var, key)));
                 self.variables[var].mutable = outer.writable;
                 self.variables[var].behind_reference = outer.borrow == Borrow::Mutable;
                 self.scope[position].binding = Binding::Variable(Local { deferred, ..Local::new(var) });
@@ -165,14 +141,13 @@ impl<'a> Lowering<'a> {
             written.extend(to);
         });
         let needed: Vec<_> = read.iter().chain(&written).map(|&var| &self.variables[var].name).collect();
-        let inner: Vec<_> = (first_inner..self.variables.len()).map(|var| &self.variables[Var(var)]).collect();
-        let can_write = |name: &Ident, how: Use| {
-            let may_borrow = |variable: &&crate::ir::Variable| variable.mutable || variable.kind == Kind::Unknown;
-            let is_inner =
-                inner.iter().filter(|variable| variable.name == *name).any(may_borrow) && self.named(name).is_none();
-            how == Use::Written || self.is_write(name, how) || (is_inner && matches!(how, Use::Exposed | Use::Passed))
-        };
-        left_out.extend(slice::prune(&mut body, &needed, &can_write));
+        // What an immutable variable from outside holds is a log or a cell, since the loop would not copy a `&mut`.
+        let is_inside = |change: &Change| change.var.is_some_and(|var| var.0 >= first_inner);
+        let dropped = slice::prune(&mut body, &needed, &|change| change.is_writable || is_inside(change));
+        let of_outer =
+            dropped.into_iter().filter(|change| change.is_writable && change.var.is_some() && !is_inside(change));
+        let left_out: Vec<_> =
+            of_outer.map(|change| change.name).chain(left_out.iter().flat_map(|scan| self.written_by(scan))).collect();
 
         let mut mentioned = Vec::new();
         body.walk(&mut |statement| {
@@ -189,7 +164,19 @@ impl<'a> Lowering<'a> {
         }
 
         let mut writes = self.written_by(whole);
-        for name in left_out.iter().flat_map(|scan| self.written_by(scan)) {
+        // A macro from outside would go on naming the originals.
+        for (key, _) in &uses {
+            let is_called =
+                mentioned.iter().any(|path| key.to_string().strip_prefix(syntax::MACRO_PREFIX) == Some(&path[0]));
+            if let (Some(Binding::Macro(accesses)), true) = (self.binding(key), is_called) {
+                let is_written = |&var: &Var| writes.contains(&self.variables[var].name);
+                if !accesses.writes.is_empty() || accesses.reads.iter().any(is_written) {
+                    let problem = "a marked loop runs its body again on copies, which this macro would not see; define it inside the loop, or write the code out";
+                    self.refuse_loop(key.span(), problem);
+                }
+            }
+        }
+        for name in left_out {
             writes
                 .iter()
                 .position(|other| *other == name)

@@ -4,10 +4,8 @@
 
 use proc_macro2::{Ident, TokenStream, TokenTree};
 use syn::parse::Parser;
-use syn::visit::Visit;
 
-use crate::ir::{Block, Statement};
-use crate::scan::{Scan, Use};
+use crate::ir::{Block, Change, Statement};
 use crate::syntax;
 
 /// A variable, and the fields that lead to a part of it.
@@ -16,22 +14,25 @@ type Path = Vec<String>;
 struct Candidate {
     /// Its position among the body's inert statements.
     position: usize,
-    scan: Scan,
+    changes: Vec<Change>,
     mentions: Vec<Path>,
     writes: Vec<Path>,
 }
 
-/// Prunes `body`, and returns what the statements that it drops do.
+/// Prunes `body`, and returns what the statements that it drops would change.
 ///
-/// `needed` are the names that matter in any case, and `can_write` says whether a use of a name may change it.
-pub fn prune(body: &mut Block, needed: &[&Ident], can_write: &dyn Fn(&Ident, Use) -> bool) -> Vec<Scan> {
+/// `needed` are the names that matter in any case, and `counts` says which changes can reach them.
+pub fn prune(body: &mut Block, needed: &[&Ident], counts: &dyn Fn(&Change) -> bool) -> Vec<Change> {
     let mut needed: Vec<Path> = needed.iter().map(|name| vec![name.to_string()]).collect();
     let (mut candidates, mut position) = (Vec::new(), 0);
     body.tail.iter().for_each(|tail| paths(tail, &mut needed));
     body.walk(&mut |statement| {
-        let candidate =
-            if let Statement::Inert(code) = statement { Candidate::of(position, code, can_write) } else { None };
-        position += usize::from(matches!(statement, Statement::Inert(_)));
+        let candidate = if let Statement::Inert(code, changes) = statement {
+            Candidate::of(position, code, changes.iter().filter(|change| counts(change)).cloned().collect())
+        } else {
+            None
+        };
+        position += usize::from(matches!(statement, Statement::Inert(..)));
         match candidate {
             Some(candidate) => candidates.push(candidate),
             None => statement.code().into_iter().chain(statement.tails()).for_each(|code| paths(code, &mut needed)),
@@ -48,15 +49,16 @@ pub fn prune(body: &mut Block, needed: &[&Ident], can_write: &dyn Fn(&Ident, Use
 
     let mut position = 0;
     body.retain(&mut |statement| {
-        position += usize::from(matches!(statement, Statement::Inert(_)));
-        !(matches!(statement, Statement::Inert(_)) && candidates.iter().any(|dropped| dropped.position + 1 == position))
+        position += usize::from(matches!(statement, Statement::Inert(..)));
+        !(matches!(statement, Statement::Inert(..))
+            && candidates.iter().any(|dropped| dropped.position + 1 == position))
     });
-    candidates.into_iter().map(|candidate| candidate.scan).collect()
+    candidates.into_iter().flat_map(|candidate| candidate.changes).collect()
 }
 
 impl Candidate {
     /// Nothing, if the statement has to stay whatever it writes.
-    fn of(position: usize, code: &TokenStream, can_write: &dyn Fn(&Ident, Use) -> bool) -> Option<Self> {
+    fn of(position: usize, code: &TokenStream, changes: Vec<Change>) -> Option<Self> {
         let [statement] = <[syn::Stmt; 1]>::try_from(syn::Block::parse_within.parse2(code.clone()).ok()?).ok()?;
         let steers = syntax::any_token(code, &|token, _| matches!(token.to_string().as_str(), "break" | "continue"));
         // The code after it may rely on its never ending.
@@ -69,14 +71,17 @@ impl Candidate {
         if steers || never_ends {
             return None;
         }
-        let (scan, mut mentions) = (Scan::with(|scan| scan.visit_stmt(&statement)), Vec::new());
+        let (mut mentions, mut writes) = (Vec::new(), Vec::new());
         paths(code, &mut mentions);
-        let is_written = |path: &&Path| scan.uses.iter().any(|(name, how)| *name == path[0] && can_write(name, *how));
-        let mut writes: Vec<_> = mentions.iter().filter(is_written).cloned().collect();
+        for name in changes.iter().map(|change| change.name.to_string()) {
+            // What a closure or a macro changes is not named here, and counts as a whole.
+            let parts: Vec<_> = mentions.iter().filter(|path| name == path[0]).cloned().collect();
+            writes.extend(if parts.is_empty() { vec![vec![name]] } else { parts });
+        }
         if let syn::Stmt::Local(local) = &statement {
             writes.extend(syntax::bindings(&local.pat).iter().map(|binding| vec![binding.ident.to_string()]));
         }
-        Some(Self { position, scan, mentions, writes })
+        Some(Self { position, changes, mentions, writes })
     }
 }
 

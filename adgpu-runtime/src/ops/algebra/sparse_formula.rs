@@ -6,7 +6,7 @@
 use std::sync::Arc;
 
 use adgpu_kernels::algebra::Pattern;
-use adgpu_kernels::{BLOCK, Kernel, Real, Slope};
+use adgpu_kernels::{Kernel, Real};
 
 use super::placement::Placement;
 use crate::array::SparseMatrix;

@@ -11,7 +11,7 @@ mod series;
 mod space;
 mod survey;
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::panic::Location;
 
 use super::{Delta, Derivative, Differentiable, Entries, Linear, Order, Outline, Slot, Wanted, Watch, context, take};
@@ -22,6 +22,11 @@ use survey::Survey;
 
 /// The largest relative error of a state that still counts as a solution, unless `tol` allows more.
 const MOST_PRIMAL_ERROR: f64 = 1e-3;
+
+/// What counts as gone of a disturbance whose entries began between one and two.
+const FAINT: f64 = 1e-3;
+
+const NO_CONTRACTION: &str = "its derivative does not converge, so the iteration is no contraction at its solution";
 
 /// The wish of an iteration's first input alone.
 const STATE: Wanted = Wanted(1);
@@ -136,6 +141,7 @@ impl FixedPoint {
             outline,
             survey,
             earlier: RefCell::default(),
+            is_known_to_contract: Cell::new(false),
         };
         ((), Settled { state: before, iteration, solver })
     }
@@ -170,6 +176,7 @@ where
             let seen = self.iteration.tangent(&mut inputs);
             (Entries::of(&self.state, inputs.0.0), seen)
         };
+        self.solver.require_contraction(|| Entries::of(&self.state, Delta::zero()), &|state| sweep(state, P::zero()).0);
         let fixed = self.solver.fixed_part(|| Entries::of(&self.state, guess));
         let start = fixed.clone().unwrap_or_else(|| Entries::of(&self.state, Delta::zero()));
         let solution = self.solver.solve(sweep(start, parameters.clone()).0, &|state| sweep(state, P::zero()).0);
@@ -203,6 +210,7 @@ struct Solver {
     survey: Survey,
     /// This run's own last solve, while an outer loop keeps applying it.
     earlier: RefCell<Option<Solved>>,
+    is_known_to_contract: Cell<bool>,
 }
 
 impl Solver {
@@ -233,7 +241,7 @@ impl Solver {
         });
         let Some(solved) = solved else {
             let problem = match equation.residual.is_nan() || equation.may_sweep() {
-                true => "its derivative does not converge, so the iteration is no contraction at its solution",
+                true => NO_CONTRACTION,
                 false => "its derivative did not converge in the iterations that `max_iter` allows",
             };
             self.fail(problem, equation.sweeps, equation.residual)
@@ -241,6 +249,30 @@ impl Solver {
         self.require_solution(solved.amplification);
         self.remember(&solved);
         solved.solution
+    }
+
+    /// Fails unless any disturbance of the state dies out.
+    ///
+    /// An adjoint diverges whenever the result depends on one that does not. A tangent may never stir it up: that of
+    /// a bisection is zero from the start.
+    fn require_contraction(&self, zeros: impl FnOnce() -> Entries, sweep: &dyn Fn(Entries) -> Entries) {
+        if self.survey.failure.is_some() || self.is_known_to_contract.get() {
+            return;
+        }
+        let moving = |entries: Entries| self.survey.moving.iter().fold(entries, Entries::masked);
+        let (mut disturbance, mut earlier) = (moving(zeros().noise()), f64::INFINITY);
+        let (patience, most) = (self.trips.max(1_000), (10 * self.trips).max(50_000));
+        for sweeps in 1.. {
+            disturbance = moving(sweep(disturbance));
+            let size: f64 = disturbance.norms().iter().sum();
+            if size < FAINT {
+                return self.is_known_to_contract.set(true);
+            }
+            let is_stuck = sweeps % patience == 0 && size > 0.99 * std::mem::replace(&mut earlier, size);
+            if is_stuck || !size.is_finite() || sweeps == most {
+                self.fail(NO_CONTRACTION, sweeps, size);
+            }
+        }
     }
 
     /// Fails unless the state is near the solution, given how much larger its error is than its residual.

@@ -22,6 +22,24 @@ impl Entries {
         arrays.chain(self.runs().map(|run| norm(&self.scalars[run]))).collect()
     }
 
+    /// The mean of the first third of each block, or zero if it is empty.
+    pub(in crate::sweep) fn leading_means(&self) -> Vec<f64> {
+        fn of_array<T: Real>(array: &Vector<T>) -> f64 {
+            let count = array.len().div_ceil(3);
+            array.slice(..count).sum().to_f64() / count.max(1) as f64
+        }
+        let of_run = |run: Range<usize>| {
+            let count = run.len().div_ceil(3);
+            self.scalars[run][..count].iter().sum::<f64>() / count.max(1) as f64
+        };
+        self.doubles
+            .iter()
+            .map(of_array)
+            .chain(self.singles.iter().map(of_array))
+            .chain(self.runs().map(of_run))
+            .collect()
+    }
+
     pub(super) fn dot(&self, other: &Self) -> f64 {
         fn arrays<T: Real>(ours: &[Vector<T>], theirs: &[Vector<T>]) -> f64 {
             ours.iter().zip(theirs).map(|(a, b)| a.dot(b).to_f64()).sum()
