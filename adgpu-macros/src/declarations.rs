@@ -67,6 +67,10 @@ impl Declarations {
         !names::is_known_type(name) && unanimous(self.entries(name, |file| &file.types).copied()) == Some(false)
     }
 
+    pub fn has_derive(&self, name: &str) -> bool {
+        unanimous(self.entries(name, |file| &file.types).copied()) == Some(true)
+    }
+
     pub fn kind_of_type(&self, ty: &Type) -> Kind {
         Kind::of_type_with(ty, &|name| self.kind_of_name(name))
     }

@@ -16,15 +16,6 @@ cases! {
         x.map(|v| v * (n + 1) as f64).dot(&x.map(|_| (n - 1) as f64)) * x[0]
     }
 
-    fn a_taken_value_is_no_borrow(x: &[f64]) {
-        #[derive(Differentiable)]
-        struct Pair { taken: f64, rest: Vector }
-        let mut v = Vector::from([x[0], x[1]]);
-        let taken = std::mem::take(&mut v[0]);
-        let pair = Pair { taken, rest: v.clone() };
-        pair.taken * pair.rest[1]
-    }
-
     fn also_used_by_passive_code(x: &[f64]) {
         let square = |v: f64| v * v;
         let largest = [1.0, 2.0].map(square)[1];

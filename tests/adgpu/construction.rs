@@ -55,3 +55,30 @@ fn a_method_without_other_parameters_differentiates_by_self() -> adgpu::Result<(
     assert_eq!(Square(3.0).area_grad()?.1.0, 6.0);
     Ok(())
 }
+
+#[derive(Differentiable)]
+struct Outcome {
+    energy: f64,
+    state: Vector,
+}
+
+#[adjoint]
+fn damped(state: &mut Vector) -> f64 {
+    *state *= 0.5;
+    state.norm()
+}
+
+cases! {
+    fn a_struct_of_what_was_taken_from_a_mutable_borrow(x: &Vector) {
+        let mut state = x.clone();
+        let (taken, energy) = (std::mem::take(&mut state[0]), damped(&mut state));
+        let outcome = Outcome { energy, state: state * taken };
+        outcome.energy * outcome.state[1]
+    }
+
+    fn a_passive_product_whose_borrowed_factor_has_an_effect(x: &Vector) {
+        let mut total = x[0];
+        let ones = &({ total *= x[1]; Vector::filled(6, 1.0) }) * 2.0;
+        total * ones.dot(x)
+    }
+}

@@ -110,7 +110,7 @@ impl<'a> Lowering<'a> {
             _ if name.starts_with(char::is_uppercase) && !self.declarations.is_function(&name) => {
                 // Only a struct takes braces, so this cannot be mistaken for a function with a capital letter.
                 let parts = self.values(arguments.clone());
-                self.keep_apart(arguments, &parts, span);
+                self.keep_apart(&name, arguments, &parts, span);
                 let (fields, codes) = ((0..parts.len()).map(syn::Index::from), parts.iter().map(|part| &part.code));
                 let code = quote_spanned!(span=> (#function { #(#fields: #codes),* }));
                 Value { kind: self.kind_of(expr), ..Value::of_parts(code, (0..).map(Step::numbered), parts, span) }

@@ -13,7 +13,8 @@ use crate::formula::{Formula, Id, Op};
 use crate::ir::{Region, Statement, Var};
 use crate::names::{self, Reduction};
 use crate::scan::Scan;
-use crate::syntax;
+use crate::survey::NodeNote;
+use crate::syntax::{self, Key};
 use crate::types::Kind;
 
 /// An argument of an element-wise operation.
@@ -88,14 +89,16 @@ impl<'a> Lowering<'a> {
 
     /// Loads an operand. Loading takes a copy of its own, so `&` and `clone` in the source make no difference.
     pub(super) fn operand(&mut self, expr: &'a Expr, taking: Taking) -> Var {
-        match syntax::bare(expr) {
-            Expr::Reference(reference) if reference.mutability.is_none() => {
-                return self.operand(&reference.expr, Taking::ByReference);
-            }
-            Expr::MethodCall(call) if call.method == "clone" && call.args.is_empty() => {
-                return self.operand(&call.receiver, Taking::ByReference);
-            }
-            _ => {}
+        if let Some((inner, layers)) = behind_borrow(expr) {
+            let (start, var) = (self.survey.graph.now(), self.operand(inner, Taking::ByReference));
+            // If the operation turns out to be passive, these are lowered as expressions after all.
+            let (times, roots) = (start..self.survey.graph.now(), vec![var]);
+            self.survey.nodes.extend(layers.into_iter().map(|key| NodeNote {
+                key,
+                times: times.clone(),
+                roots: roots.clone(),
+            }));
+            return var;
         }
         let mut value = self.value(expr);
         if matches!(syntax::bare(expr), Expr::MethodCall(call) if call.method == "collect" && call.turbofish.is_none())
@@ -230,4 +233,15 @@ impl<'a> Lowering<'a> {
         value.root.into_iter().for_each(|result| self.variables[result].kind = Kind::Array);
         Some(Value { kind: Kind::Array, ..value })
     }
+}
+
+/// The `x` of `&x` or `x.clone()`, and the keys of the expressions around it.
+fn behind_borrow(expr: &Expr) -> Option<(&Expr, Vec<Key>)> {
+    let (inner, layers) = match expr {
+        Expr::Paren(paren) => behind_borrow(&paren.expr)?,
+        Expr::Reference(reference) if reference.mutability.is_none() => (&*reference.expr, Vec::new()),
+        Expr::MethodCall(call) if call.method == "clone" && call.args.is_empty() => (&*call.receiver, Vec::new()),
+        _ => return None,
+    };
+    Some((inner, [layers, vec![Key::of(expr)]].concat()))
 }

@@ -266,7 +266,7 @@ impl<'a> Lowering<'a> {
         literal.fields.iter().for_each(|field| self.refuse_conditions(&field.attrs));
         let (path, span) = (&literal.path, literal.path.span());
         let mut parts = self.values(literal.fields.iter().map(|field| &field.expr).chain(literal.rest.as_deref()));
-        self.keep_apart(literal.fields.iter().map(|field| &field.expr), &parts, span);
+        self.keep_apart(&syntax::path_ending(path).1, literal.fields.iter().map(|field| &field.expr), &parts, span);
         let rest = literal.rest.as_ref().and_then(|_| parts.pop());
         let members = literal.fields.iter().map(|field| &field.member);
         let steps = members.clone().map(|member| Step::Field(syntax::member_name(member)));
@@ -289,13 +289,18 @@ impl<'a> Lowering<'a> {
         self.value_of(var, span)
     }
 
-    /// A struct that holds a `&mut` could store its other fields through that when it is dropped.
+    /// A struct that holds a `&mut` could store its other fields through that when it is dropped. A differentiable
+    /// one owns its fields.
     pub(super) fn keep_apart(
         &mut self,
+        name: &str,
         fields: impl IntoIterator<Item = &'a Expr>,
         parts: &[Value],
         span: proc_macro2::Span,
     ) {
+        if self.declarations.has_derive(name) {
+            return;
+        }
         for field in fields.into_iter().filter(|field| self.is_mutable_reference(field)).collect::<Vec<_>>() {
             let lenders = self.accesses(&Scan::of(field)).reads;
             self.edge(parts.iter().flat_map(Value::roots).collect(), lenders, Some((Refusal::MutableBorrow, span)));
