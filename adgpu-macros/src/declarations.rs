@@ -96,6 +96,12 @@ impl Declarations {
         self.files().any(|file| file.adjoint_methods.iter().any(|method| method == name))
     }
 
+    /// Whether some method of this name takes `&mut self`.
+    pub fn is_mutator(&self, method: &str) -> bool {
+        let mut declaring = self.sources.iter().filter(|source| source.mentions([format!("fn {method}")]));
+        declaring.any(|source| source.keepers().mutators.contains(method))
+    }
+
     /// Whether a function of this name could keep a number that it is shown.
     pub fn is_keeper(&self, name: &str) -> bool {
         self.keepers.get_or_init(|| keepers::find(&self.sources)).contains(name)

@@ -30,16 +30,25 @@ pub fn expand(expr: &Expr, receiver: Kind, id: usize) -> Option<Expr> {
         }
         Expr::Call(call) => Expander::new(call.func.span(), id).function(call),
         Expr::Macro(call) if syntax::macro_name(&call.mac) == "dbg" => Expander::new(call.span(), id).dbg(&call.mac),
-        Expr::If(branch) => nested_conditions(branch),
+        Expr::If(branch) => nested_conditions(branch, id),
         _ => None,
     };
     syn::parse2(code?).ok()
 }
 
 /// `if a && let b = c`, as one `if` for each part.
-fn nested_conditions(branch: &syn::ExprIf) -> Option<TokenStream> {
+fn nested_conditions(branch: &syn::ExprIf, id: usize) -> Option<TokenStream> {
     let Expr::Binary(syn::ExprBinary { left, op: BinOp::And(_), right, .. }) = &*branch.cond else { return None };
     let (keyword, then) = (branch.if_token, &branch.then_branch);
+    let bound: Vec<_> =
+        syntax::let_chain(left).into_iter().flat_map(|binding| syntax::bindings(&binding.pat)).collect();
+    let is_shadowed = |(name, _): &(Ident, _)| bound.iter().any(|binding| binding.ident == *name);
+    if let Some((_, otherwise)) =
+        branch.else_branch.as_ref().filter(|(_, code)| Scan::of(code).uses.iter().any(is_shadowed))
+    {
+        let label = syn::Lifetime::new(&format!("'__chain{id}"), keyword.span);
+        return Some(quote!(#label: { #keyword #left { #keyword #right { break #label #then; } } #otherwise }));
+    }
     let otherwise = branch.else_branch.as_ref().map(|(keyword, otherwise)| quote!(#keyword #otherwise));
     let binds = !syntax::let_chain(&branch.cond).is_empty();
     binds.then(|| quote!(#keyword #left { #keyword #right #then #otherwise } #otherwise))
@@ -102,6 +111,9 @@ impl Expander {
                 quote_spanned!(*span=> match #this { #result::Ok(#a) => #a, #result::Err(#b) => #recovered })
             }
             ("unwrap_or_else", [default]) => or_else(self.apply(default, [])),
+            ("map_or", [default, function]) if Scan::of(function).has_effects || Scan::of(default).has_effects => {
+                quote_spanned!(*span=> { let #a = #this; let #b = #default; #a.map(#function).unwrap_or(#b) })
+            }
             ("map_or", [default, function]) => quote_spanned!(*span=> #this.map(#function).unwrap_or(#default)),
             ("map_or_else", [default, function]) => {
                 quote_spanned!(*span=> #this.map(#function).unwrap_or_else(#default))
@@ -181,7 +193,7 @@ impl Expander {
                 let #a: usize = #len;
                 let #b = #value;
                 #this.truncate(#a);
-                while #this.len() < #a { #this.push(#b); }
+                while #this.len() < #a { #this.push(#b.clone()); }
             },
             ("insert", [index, value]) => quote_spanned! {*span=>
                 let #a: usize = #index;

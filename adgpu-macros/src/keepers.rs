@@ -26,6 +26,8 @@ pub struct File {
     /// The statics, fields and type aliases in which a number can be stored.
     stores: Vec<String>,
     functions: Vec<Function>,
+    /// The methods that take `&mut self`.
+    pub mutators: HashSet<String>,
 }
 
 struct Function {
@@ -127,6 +129,9 @@ impl File {
     }
 
     fn function(&mut self, signature: &syn::Signature, body: &syn::Block) {
+        let receiver = signature.receiver().map(|receiver| receiver.to_token_stream().to_string());
+        let takes_mutable = receiver.is_some_and(|text| text.starts_with('&') && text.ends_with("mut self"));
+        self.mutators.extend(takes_mutable.then(|| signature.ident.to_string()));
         let mut words = Words::of(body);
         words.all.extend(Words::of(&signature.inputs).all);
         let takes_store = signature.inputs.iter().any(|input| Words::of(input).is_store());

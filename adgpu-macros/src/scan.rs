@@ -45,8 +45,10 @@ pub struct Scan {
     pub hidden_exit: bool,
     /// The names that it may call.
     pub callees: Vec<Ident>,
-    /// Those that it does call, by a bare name.
-    pub called: Vec<Ident>,
+    /// The variables that it calls, or of which it hands on a field.
+    pub handed: Vec<Ident>,
+    /// The methods that it calls on places, each with the variable.
+    pub methods: Vec<(Ident, Ident)>,
     /// Whether it puts a value of its own, such as a closure's parameter, in a cell or a lock.
     pub keeps: bool,
     /// How often it has so far written through a shared reference, and read a name of its own.
@@ -114,12 +116,32 @@ impl Scan {
         self.bound.truncate(outer);
     }
 
+    /// Notes the variables that may be the value of `expr`, or a part of it.
+    fn note_passing(&mut self, expr: &Expr) {
+        let parts: Vec<&Expr> = match syntax::bare(expr) {
+            Expr::Tuple(syn::ExprTuple { elems, .. }) | Expr::Array(syn::ExprArray { elems, .. }) => {
+                elems.iter().collect()
+            }
+            Expr::Struct(literal) => literal.fields.iter().map(|field| &field.expr).collect(),
+            Expr::If(branch) => tail(&branch.then_branch)
+                .into_iter()
+                .chain(branch.else_branch.iter().map(|(_, other)| &**other))
+                .collect(),
+            Expr::Match(choice) => choice.arms.iter().map(|arm| &*arm.body).collect(),
+            Expr::Block(block) => tail(&block.block).into_iter().collect(),
+            Expr::Field(_) | Expr::Index(_) => return self.handed.extend(syntax::root_name(expr).cloned()),
+            other => {
+                let Some(name) = syntax::bare_name(other) else { return };
+                self.note(name, Use::Passed);
+                return self.callees.push(name.clone());
+            }
+        };
+        parts.into_iter().for_each(|part| self.note_passing(part));
+    }
+
     fn arguments<'a>(&mut self, arguments: impl IntoIterator<Item = &'a Expr>) {
         for argument in arguments {
-            if let Some(name) = syntax::bare_name(argument) {
-                self.note(name, Use::Passed);
-                self.callees.push(name.clone());
-            }
+            self.note_passing(argument);
             self.visit_expr(argument);
         }
     }
@@ -202,7 +224,7 @@ impl<'a> Visit<'a> for Scan {
                     self.note_coding(&syntax::path_ending(&function.path).1);
                     self.callees.extend(function.path.segments.last().map(|last| last.ident.clone()));
                 }
-                self.called.extend(syntax::bare_name(&call.func).cloned());
+                self.handed.extend(syntax::bare_name(&call.func).cloned());
                 self.visit_expr(&call.func);
                 self.arguments(&call.args);
             }
@@ -211,7 +233,10 @@ impl<'a> Visit<'a> for Scan {
                 self.note_coding(&name);
                 self.escapes |= names::stores_through_shared(&name);
                 self.shared_writes += usize::from(names::stores_through_shared(&name));
-                if !names::only_reads(&name, call.args.len()) {
+                let root = syntax::root_name(&call.receiver);
+                let advances = root.is_some() && matches!(name.as_str(), "any" | "all" | "position" | "rposition");
+                self.methods.extend(root.map(|root| (call.method.clone(), root.clone())));
+                if advances || !names::only_reads(&name, call.args.len()) {
                     self.callees.push(call.method.clone());
                     let before = self.uses.len();
                     self.note_root(&call.receiver, Use::Exposed);
@@ -243,6 +268,7 @@ impl<'a> Visit<'a> for Scan {
             Expr::While(_) => self.scoped(|scan| visit::visit_expr(scan, expr)),
             Expr::Let(binding) => self.binding(&binding.pat, Some(&binding.expr)),
             Expr::Match(choice) => {
+                self.note_passing(&choice.expr);
                 choice.arms.iter().for_each(|arm| self.note_borrowing(&arm.pat, &choice.expr));
                 visit::visit_expr(self, expr);
             }
@@ -308,6 +334,10 @@ impl Scan {
             self.note_root(value, Use::Exposed);
         }
     }
+}
+
+fn tail(block: &syn::Block) -> Option<&Expr> {
+    if let Some(syn::Stmt::Expr(tail, None)) = block.stmts.last() { Some(tail) } else { None }
 }
 
 /// The way from a variable to the part of it that `place` names.

@@ -21,7 +21,8 @@ pub mod stats;
 pub mod sweep;
 
 ///
-/// It cannot be implemented for other types. What it gets from `Internal` may change in any release.
+/// It cannot be implemented for other types. It has the arithmetic operators; anything else that it gets from
+/// `Internal` may change in any release.
 pub use adgpu_kernels::Real;
 pub use device::Device;
 pub use error::{Error, ErrorKind, Result};

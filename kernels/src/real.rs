@@ -1,7 +1,7 @@
 //! The element types of arrays.
 
 use std::fmt::{Debug, Display, LowerExp};
-use std::ops::{Add, AddAssign, Div, DivAssign, Mul, MulAssign, Neg, Sub, SubAssign};
+use std::ops::{AddAssign, DivAssign, MulAssign, SubAssign};
 
 use crate::Number;
 
@@ -10,11 +10,6 @@ use crate::Number;
 pub trait Real:
     Internal
     + Copy
-    + Add<Output = Self>
-    + Sub<Output = Self>
-    + Mul<Output = Self>
-    + Div<Output = Self>
-    + Neg<Output = Self>
     + PartialOrd
     + AddAssign
     + SubAssign

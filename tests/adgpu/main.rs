@@ -26,6 +26,7 @@ mod iterators;
 mod mistakes;
 mod mutation;
 mod optimise;
+mod order;
 mod other_crate;
 mod own_types;
 mod passive_code;

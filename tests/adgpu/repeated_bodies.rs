@@ -65,6 +65,18 @@ weights! { |x, w|
         chosen.reverse();
         a[0] * x
     }
+    a_borrow_in_a_field = 2.0 {
+        let mut copy = w;
+        let halves = copy.split_at_mut(0);
+        <[f64]>::reverse(halves.1);
+        copy[0] * x
+    }
+    a_borrow_that_is_matched = 3.0 {
+        let mut total = Some(w[0]);
+        let borrowed = &mut total;
+        match borrowed { Some(total) => *total += w[1], None => {} }
+        total.unwrap() * x
+    }
     a_borrowed_count = 5.0 {
         let mut count = w.len();
         let borrowed: &mut usize = &mut count;

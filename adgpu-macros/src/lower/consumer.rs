@@ -12,7 +12,7 @@ use super::value::{Borrow, Source, Value};
 use crate::formula::Op;
 use crate::ir::{Block, Frame, Runs, Step, Var};
 use crate::survey::NodeNote;
-use crate::syntax::Key;
+use crate::syntax::{self, Key};
 use crate::types::Kind;
 
 impl<'a> Lowering<'a> {
@@ -129,16 +129,16 @@ impl<'a> Lowering<'a> {
     fn counted_item(&mut self, inner: &Item<'a>, counter: Var, counting: Counting, span: Span) -> (TokenStream, Value) {
         let name = |this: &Self, var: Var| this.variables[var].name.clone();
         let count = name(self, counter);
-        if let Counting::Take(limit) = counting {
-            let limit = name(self, limit);
-            self.run(quote_spanned!(span=> if #count == #limit { break; }));
-        }
         let (pattern, value) = self.next_item(inner, span);
         let (position, code) = (self.number(quote!(#count), span), &value.code);
         let k = name(self, position);
         self.run(quote_spanned!(span=> #count += 1;));
         let is_skipped = match counting {
-            Counting::Take(_) => return (pattern, value),
+            Counting::Take(left) => {
+                let left = name(self, left);
+                self.run(quote_spanned!(span=> #left.set(#left.get() - 1);));
+                return (pattern, value);
+            }
             Counting::Enumerate => {
                 let (code, parts) = (quote_spanned!(span=> (#k, #code)), vec![self.value_of(position, span), value]);
                 return (pattern, Value::of_parts(code, (0..).map(Step::numbered), parts, span));
@@ -150,10 +150,16 @@ impl<'a> Lowering<'a> {
         (pattern, value)
     }
 
-    /// A new `Vec` of the chain's items.
-    pub(super) fn collected(&mut self, key: Key, chain: &Chain<'a>, span: Span) -> Value {
+    /// A new `Vec` of the chain's items, up to the first for which the method `is_last` holds.
+    pub(super) fn collected(&mut self, key: Key, chain: &Chain<'a>, is_last: Option<TokenStream>, span: Span) -> Value {
         let empty = Value::passive(quote_spanned!(span=> ::std::vec::Vec::new()), span);
-        self.accumulate(key, span, chain, empty, |this, list, item| this.append(list, &item, span))
+        self.accumulate(key, span, chain, empty, |this, list, item| {
+            this.append(list, &item, span);
+            let list = &list.code;
+            is_last
+                .iter()
+                .for_each(|test| this.run(quote_spanned!(span=> if #list[#list.len() - 1].#test() { break; })));
+        })
     }
 
     /// `sum`, `product`, `fold`, `collect` and `for_each`.
@@ -184,9 +190,24 @@ impl<'a> Lowering<'a> {
             }
             ("collect", []) => {
                 let chain = self.receiver_chain(call);
-                let list = self.collected(key, &chain, span);
+                let target =
+                    turbofish.iter().flat_map(|turbofish| &turbofish.args).find_map(|argument| match argument {
+                        syn::GenericArgument::Type(syn::Type::Path(ty)) => Some(syntax::path_ending(&ty.path).1),
+                        _ => None,
+                    });
+                let is_last = match target.as_deref() {
+                    Some("Option") => Some(quote!(is_none)),
+                    Some("Result") => Some(quote!(is_err)),
+                    _ => None,
+                };
+                let list = self.collected(key, &chain, is_last, span);
                 let code = &list.code;
-                let code = quote_spanned!(span=> ::core::iter::Iterator::#method #turbofish (::core::iter::IntoIterator::into_iter(#code)));
+                let code = match self.has_state(&call.receiver) {
+                    true => quote_spanned!(span=> __adgpu::AllItems(#code).collect #turbofish ()),
+                    false => {
+                        quote_spanned!(span=> ::core::iter::Iterator::#method #turbofish (::core::iter::IntoIterator::into_iter(#code)))
+                    }
+                };
                 let kind = turbofish.iter().flat_map(|turbofish| &turbofish.args).find_map(|argument| match argument {
                     syn::GenericArgument::Type(ty) => Some(self.declarations.kind_of_type(ty)),
                     _ => None,

@@ -114,7 +114,9 @@ impl<'a> Lowering<'a> {
             _ => None,
         };
         whole.into_iter().for_each(|var| self.variables[var].other_uses -= 1);
-        self.load(value, taking, whole)
+        // A `&` would bind more tightly than these.
+        let is_loose = matches!(expr, Expr::Cast(_) | Expr::Binary(_));
+        self.load(value, if is_loose { Taking::ByValue } else { taking }, whole)
     }
 
     pub(super) fn load(&mut self, value: Value, taking: Taking, whole: Option<Var>) -> Var {
@@ -218,8 +220,7 @@ impl<'a> Lowering<'a> {
             arrays.iter().map(|array| Term::Loaded(self.operand(array, Taking::ByReference))).collect();
         for capture in captures {
             terms.push(match capture {
-                Capture::Number(expr) if syntax::root_name(expr).is_some() => self.term(expr, Taking::ByReference),
-                Capture::Number(expr) => self.term(expr, Taking::ByValue),
+                Capture::Number(expr) => self.term(expr, Taking::ByReference),
                 Capture::Exponent(expr) => self.whole_number(expr),
                 Capture::Flag(expr) => {
                     let Value { code, span, .. } = self.value(expr);

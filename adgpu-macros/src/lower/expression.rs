@@ -171,7 +171,7 @@ impl<'a> Lowering<'a> {
         mut lower: impl FnMut(&mut Self, &'a Expr) -> Value,
     ) -> Vec<Value> {
         let operands: Vec<_> = operands.into_iter().collect();
-        let effects: Vec<_> = operands.iter().map(|operand| Scan::of(operand).has_effects).collect();
+        let effects: Vec<_> = operands.iter().map(|operand| self.has_effects(operand)).collect();
         let mut values = Vec::new();
         for (k, &operand) in operands.iter().enumerate() {
             self.refuse_conditions(syntax::attributes(operand));

@@ -26,7 +26,7 @@ pub struct Chain<'a> {
     pub code: TokenStream,
     pub item: Item<'a>,
     /// Whether the chain's items are those of `code`, one for one, and can be passed over unseen.
-    is_aligned: bool,
+    pub is_aligned: bool,
     /// Whether the loop's body counts the items, or ends the loop.
     is_counted: bool,
     /// Whether it is known to end.
@@ -59,6 +59,7 @@ pub enum Item<'a> {
 pub enum Counting {
     Enumerate,
     Skip(Var),
+    /// A cell with the number of items that are left, which the real iterator looks at.
     Take(Var),
     StepBy(Var),
 }
@@ -109,10 +110,21 @@ impl<'a> Lowering<'a> {
     pub(super) fn receiver_chain(&mut self, call: &'a syn::ExprMethodCall) -> Chain<'a> {
         let is_mapped = matches!(syntax::bare(&call.receiver), Expr::MethodCall(inner) if inner.method == "map");
         if is_mapped || self.is_iterator(&call.receiver) {
-            return self.chain(&call.receiver);
+            let later = Scan::with(|scan| call.args.iter().for_each(|argument| scan.visit_expr(argument)));
+            let chain = self.chain_before(&call.receiver, Some(&later));
+            return self.evaluated_before(chain, call);
         }
         let source = self.opaque(&call.receiver, Refusal::Method(call.method.to_string()), call.method.span());
         Chain { is_finite: is_finite(&call.receiver), ..self.elements(source, |code| code.clone(), true) }
+    }
+
+    /// Makes the real iterator now, if the statements of an argument would otherwise overtake it.
+    fn evaluated_before(&mut self, chain: Chain<'a>, call: &syn::ExprMethodCall) -> Chain<'a> {
+        if !self.interferes(&call.receiver, call.args.iter().filter(|argument| !self.is_closure(argument))) {
+            return chain;
+        }
+        let span = chain.span;
+        chain.reading(|code| self.store(Value::passive(code, span)).code)
     }
 
     /// The statements of the expansion stay in the current block, since the chain's closures run after them.
@@ -143,7 +155,7 @@ impl<'a> Lowering<'a> {
         if !self.can_run_ahead(expr, chain.is_finite) {
             self.refuse(Refusal::Adaptor(method.to_string()), method.span());
         }
-        let list = self.collected(key, &chain, method.span());
+        let list = self.collected(key, &chain, None, method.span());
         self.elements(list, |code| code.clone(), true)
     }
 
@@ -151,9 +163,13 @@ impl<'a> Lowering<'a> {
     ///
     /// They are inlined, so that code must not change a variable of which a `move` closure has a copy.
     pub(super) fn deferred_chain(&mut self, expr: &'a Expr, body: Option<&syn::Block>) -> Chain<'a> {
+        self.chain_before(expr, body.map(|body| Scan::with(|scan| scan.visit_block(body))).as_ref())
+    }
+
+    fn chain_before(&mut self, expr: &'a Expr, later: Option<&Scan>) -> Chain<'a> {
         let mut moved = Moved::default();
         moved.visit_expr(expr);
-        let written = body.map(|body| self.accesses(&Scan::with(|scan| scan.visit_block(body))).writes);
+        let written = later.map(|later| self.accesses(later).writes);
         let may_change =
             |var: &Var| self.variables[*var].mutable && written.as_ref().is_none_or(|all| all.contains(var));
         let is_stale = |closure: &&Expr| {
@@ -224,6 +240,7 @@ impl<'a> Lowering<'a> {
     fn joined(&mut self, call: &'a syn::ExprMethodCall) -> Chain<'a> {
         let (method, span) = (&call.method, call.method.span());
         let first = self.aligned_chain(&call.receiver, Key::of(&call.dot_token), method);
+        let first = self.evaluated_before(first, call);
         let second = self.aligned_chain(&call.args[0], Key::of(&call.paren_token), method);
         let (a, b, lets) = (&first.code, &second.code, [first.lets, second.lets].concat());
         let items = (Box::new(first.item), Box::new(second.item));
@@ -254,7 +271,13 @@ impl<'a> Lowering<'a> {
         }
         let counting = match (name.as_str(), amount.map(|amount| self.number(amount, span))) {
             ("skip", Some(amount)) => Counting::Skip(amount),
-            ("take", Some(amount)) => Counting::Take(amount),
+            ("take", Some(amount)) => {
+                let amount = self.variables[amount].name.clone();
+                let cell = self.store(Value::passive(quote_spanned!(span=> ::core::cell::Cell::new(#amount)), span));
+                let left = &cell.code;
+                chain = chain.reading(|items| quote_spanned!(span=> __adgpu::while_left(#items, &#left)));
+                Counting::Take(cell.root.expect("a temporary is a variable"))
+            }
             (_, Some(step)) => Counting::StepBy(step),
             (_, None) => Counting::Enumerate,
         };

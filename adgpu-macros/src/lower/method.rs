@@ -128,7 +128,8 @@ impl<'a> Lowering<'a> {
     ) -> Option<Value> {
         let arrays = &operands[..operands.len() - 1];
         let may_be_ours = !matches!(self.kind_of(&call.receiver), Kind::List | Kind::OwnList)
-            && !matches!(syntax::bare(&call.receiver), Expr::Array(_));
+            && !matches!(syntax::bare(&call.receiver), Expr::Array(_))
+            && self.changed_by_methods(&Scan::of(closure)).is_empty();
         if let Some(region) = may_be_ours.then(|| self.mapped_formula(&call.method, arrays, closure)).flatten() {
             return Some(region);
         }
@@ -213,7 +214,12 @@ impl<'a> Lowering<'a> {
     fn user_method(&mut self, expr: &'a Expr, call: &'a syn::ExprMethodCall, wish: Wish) -> Value {
         let (name, span) = (call.method.to_string(), call.method.span());
         let root = syntax::root_name(&call.receiver).and_then(|name| self.named(name));
+        let is_temporary = syntax::root_name(&call.receiver).is_none();
         let receiver = match root {
+            _ if self.changes_own_receiver(call) || (is_temporary && self.interferes(&call.receiver, &call.args)) => {
+                let receiver = self.value(&call.receiver);
+                self.pin(receiver)
+            }
             Some(root) if self.is_changeable(&root) => {
                 let receiver = Value { writable: true, ..self.place(&call.receiver) };
                 receiver.roots().into_iter().for_each(|root| self.touch(root));

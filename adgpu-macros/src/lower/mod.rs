@@ -14,6 +14,7 @@ mod kind;
 mod mapped;
 mod marked;
 mod method;
+mod order;
 mod passive;
 mod passive_region;
 mod pattern;

@@ -40,7 +40,10 @@ impl<'a> Lowering<'a> {
                 Value { code: quote_spanned!(span=> #code.#member), borrow: Borrow::None, kind, span, ..part }
             }
             Expr::Index(index) => {
-                let base = self.base(&index.expr);
+                let mut base = self.base(&index.expr);
+                if syntax::root_name(&index.expr).is_none() && self.interferes(&index.expr, [&*index.index]) {
+                    base = self.pin(base);
+                }
                 self.element(base, &index.index)
             }
             Expr::Unary(unary) if matches!(unary.op, UnOp::Deref(_)) => {
@@ -212,7 +215,7 @@ impl<'a> Lowering<'a> {
     fn signature_of(&self, expr: &Expr) -> Option<String> {
         let scan = Scan::of(expr);
         let names: Vec<_> = scan.uses.iter().map(|(name, _)| self.resolve(name)).collect();
-        (!scan.has_effects).then(|| format!("{} {names:?}", expr.to_token_stream()))
+        (!self.has_effects(expr)).then(|| format!("{} {names:?}", expr.to_token_stream()))
     }
 
     /// Notes that active values are about to be written into a part of `target`.

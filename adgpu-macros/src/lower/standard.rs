@@ -8,6 +8,7 @@ use syn::spanned::Spanned;
 use super::Lowering;
 use super::value::Borrow;
 use crate::names;
+use crate::scan::Scan;
 use crate::syntax::{self, Key};
 use crate::types::Kind;
 use crate::{expansion, prepare};
@@ -30,10 +31,29 @@ impl<'a> Lowering<'a> {
         if known.is_some() || !self.is_surveying() {
             return known;
         }
+        if !self.means_the_same_expanded(expr) {
+            return None;
+        }
         let receiver =
             if let Expr::MethodCall(call) = expr { self.receiver_kind(&call.receiver) } else { Kind::Unknown };
         let expansion = expansion::expand(expr, receiver, self.stand_ins.expansions.len())?;
         Some(self.stand_ins.expansions.insert(Key::of(expr), Box::new(expansion)))
+    }
+
+    /// An expansion writes out a closure's body, which then has no copies of its own, and may show it only constants.
+    fn means_the_same_expanded(&self, expr: &Expr) -> bool {
+        let (arguments, name) = match expr {
+            Expr::Call(call) => (&call.args, String::new()),
+            Expr::MethodCall(call) => (&call.args, call.method.to_string()),
+            _ => return true,
+        };
+        let sees_constants = matches!(name.as_str(), "retain" | "sort_by" | "sort_unstable_by");
+        !arguments.iter().any(|argument| match syntax::bare(argument) {
+            Expr::Closure(closure) if closure.capture.is_some() => {
+                !self.accesses(&Scan::of(argument)).writes.is_empty()
+            }
+            _ => sees_constants && self.has_state(argument),
+        })
     }
 
     /// Whether a trait of the user's could hide the standard method that the call is taken for.

@@ -88,7 +88,7 @@ impl<T: Copy> Reusable for T {
     }
 }
 
-/// See [`Reusable::again`].
+/// A copy of what a `#[checkpoint]` loop runs over.
 pub fn reusable<T: Reusable>(items: &T) -> T {
     items.again()
 }

@@ -69,15 +69,19 @@ impl Lowering<'_> {
     /// Adds a statement in which nothing is active. A repeated body leaves it out unless it changes what that needs.
     pub(in crate::lower) fn run_inert(&mut self, code: TokenStream, scan: &Scan) {
         let mut changes = Vec::new();
-        for (name, how) in self.free_uses(scan) {
+        let by_methods = self
+            .changed_by_methods(scan)
+            .into_iter()
+            .filter(|name| !scan.uses.contains(&((*name).clone(), Use::Exposed)))
+            .map(|name| (name.clone(), Use::Exposed));
+        for (name, how) in self.free_uses(scan).into_iter().chain(by_methods.collect::<Vec<_>>()) {
             if let Some(Binding::Macro(accesses)) = self.binding(&name) {
                 let change = |&var| Change { name: self.variables[var].name.clone(), var: None, is_writable: true };
                 changes.extend(accesses.writes.iter().map(change));
             }
             let value = self.named(&name);
             let is_writable = how == Use::Written || self.is_write(&name, how);
-            // A variable that is called may be a closure with a state of its own.
-            let is_handed_on = matches!(how, Use::Exposed | Use::Passed) || scan.called.contains(&name);
+            let is_handed_on = matches!(how, Use::Exposed | Use::Passed) || scan.handed.contains(&name);
             if is_writable || value.as_ref().is_some_and(|value| is_handed_on && self.could_lend(value)) {
                 changes.push(Change { name, var: value.and_then(|value| value.root), is_writable });
             }

@@ -35,6 +35,9 @@ impl<'a> Lowering<'a> {
                 let items = if is_range { quote!(#range.clone()) } else { items };
                 quote!(IntoIterator::into_iter(#items).skip(#steps.start).take(#steps.len()))
             });
+            if !chain.is_aligned {
+                this.refuse_loop(chain.span, "a `#[checkpoint]` loop goes straight to any step, so it cannot filter or count active items; test them in its body");
+            }
             let arm = this.for_loop(each, &chain);
             this.construct(Destination::Nowhere, Frame::Bare, vec![arm], Runs::Repeatedly);
         });

@@ -1,0 +1,60 @@
+//! When it matters in what order, or how often, expressions are evaluated.
+
+use proc_macro2::Ident;
+use syn::Expr;
+use syn::visit::Visit;
+
+use super::Lowering;
+use super::scope::Accesses;
+use super::value::Borrow;
+use crate::scan::{Scan, Use};
+use crate::syntax;
+use crate::types::Kind;
+
+impl Lowering<'_> {
+    /// The variables that a method of the user's may change, even if its name is that of one which only reads.
+    pub(super) fn changed_by_methods<'s>(&self, scan: &'s Scan) -> Vec<&'s Ident> {
+        let changes = |(method, root): &&(Ident, Ident)| {
+            self.named(root).is_some_and(|value| !value.kind.is_numeric() && self.is_changeable(&value))
+                && self.declarations.is_mutator(&method.to_string())
+        };
+        scan.methods.iter().filter(changes).map(|(_, root)| root).collect()
+    }
+
+    pub(super) fn has_effects(&self, expr: &Expr) -> bool {
+        let scan = Scan::of(expr);
+        scan.has_effects || !self.changed_by_methods(&scan).is_empty()
+    }
+
+    /// Whether the code may change a variable that holds numbers, or anything outside the function.
+    pub(super) fn has_state(&self, expr: &Expr) -> bool {
+        let Accesses { escapes, writes, .. } = self.accesses(&Scan::of(expr));
+        escapes || writes.iter().any(|&var| self.variables[var].kind != Kind::Discrete)
+    }
+
+    /// Whether one side may change a variable that the other uses.
+    pub(super) fn interferes<'e>(&self, first: &Expr, later: impl IntoIterator<Item = &'e Expr>) -> bool {
+        let [first, later] =
+            [Scan::of(first), Scan::with(|scan| later.into_iter().for_each(|expr| scan.visit_expr(expr)))]
+                .map(|scan| self.accesses(&scan));
+        let disturbs = |writer: &Accesses, other: &Accesses| {
+            writer
+                .writes
+                .iter()
+                .any(|var| [&other.reads, &other.observes, &other.writes].iter().any(|vars| vars.contains(var)))
+        };
+        disturbs(&first, &later) || disturbs(&later, &first)
+    }
+
+    /// Whether the arguments surely change the receiver's variable. The method can then only take a copy, made before.
+    pub(super) fn changes_own_receiver(&self, call: &syn::ExprMethodCall) -> bool {
+        let is_owned = |root: &&Ident| self.named(root).is_some_and(|value| value.borrow != Borrow::Mutable);
+        let Some(root) = syntax::bare_name(&call.receiver).filter(is_owned) else { return false };
+        call.args.iter().filter(|argument| !self.is_closure(argument)).any(|argument| {
+            let scan = Scan::of(argument);
+            let is_written = scan.uses.iter().any(|(name, how)| name == root && *how == Use::Written);
+            (is_written || self.changed_by_methods(&scan).contains(&root))
+                && !self.declarations.is_mutator(&call.method.to_string())
+        })
+    }
+}

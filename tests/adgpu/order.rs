@@ -1,0 +1,125 @@
+//! What is evaluated when, and how often, where that shows.
+
+use std::iter;
+
+use adgpu::prelude::*;
+
+/// Gives another number each time.
+struct Source(f64);
+
+impl Source {
+    fn draw(&mut self) -> f64 {
+        self.0 = (self.0 * 7.3 + 0.11).fract();
+        self.0
+    }
+
+    /// It has the name of an operation.
+    fn exp(&mut self) -> f64 {
+        -self.draw().ln()
+    }
+
+    /// It has the name of a standard method that only reads.
+    fn get(&mut self) -> usize {
+        (6.0 * self.draw()) as usize
+    }
+}
+
+#[derive(Clone, Copy, Differentiable)]
+struct Walker(f64);
+
+impl Walker {
+    #[adjoint]
+    fn stride(&mut self) -> f64 {
+        self.0 = 2.0 * self.0.sin();
+        self.0
+    }
+
+    #[adjoint(wrt(self, other))]
+    fn gap(self, other: f64) -> f64 {
+        (self.0 - other) * other
+    }
+}
+
+#[adjoint]
+fn doubled_first(v: &mut [f64]) -> usize {
+    v[0] *= 2.0;
+    0
+}
+
+cases! {
+    fn take_makes_no_item_beyond_its_last(x: &[f64]) {
+        let mut source = Source(0.4);
+        let accepted: f64 = iter::repeat_with(|| source.draw()).map(|r| r * x[0]).filter(|v| *v > 0.1).take(3).sum();
+        let table = [1.0, 2.0];
+        let looked_up: f64 = (0..6).map(|i| table[i]).map(|t| t * x[2]).filter(|v| *v > 0.0).take(2).sum();
+        accepted * looked_up + source.draw() * x[1]
+    }
+
+    fn a_receiver_comes_before_its_arguments(x: &[f64]) {
+        let (mut walker, mut source) = (Walker(x[0]), Source(0.4));
+        walker.gap(walker.stride()) * Walker(source.draw()).gap(x[1] * source.draw())
+    }
+
+    fn an_iterator_comes_before_the_arguments_of_its_methods(x: &Vector) {
+        let mut source = Source(0.4);
+        let folded = [source.draw(), source.draw()].into_iter().fold(source.draw() * x[0], |a, r| a * r + x[1]);
+        let paired: f64 = [source.draw(), source.draw()].into_iter().zip(x * source.draw()).map(|(r, v)| r.sin() * v).sum();
+        folded * paired
+    }
+
+    fn a_list_comes_before_its_index(x: &[f64]) {
+        let mut v = x.to_vec();
+        v.clone()[doubled_first(&mut v)] * v[0]
+    }
+
+    fn the_default_of_map_or_comes_first(x: &[f64]) {
+        let mut scale = x[0];
+        let first = Some(x[1]).map_or({ scale *= 2.0; scale }, |v| v * scale);
+        first * scale
+    }
+
+    fn the_else_of_a_let_chain_sees_none_of_its_names(x: &[f64]) {
+        let (h, candidate) = (x[0], Some(x[1]));
+        if let Some(h) = candidate && h > 0.0 { h * x[2] } else { h * x[3] }
+    }
+
+    fn collect_into_an_option_stops_at_the_first_none(x: &[f64]) {
+        let mut seen = 0.0;
+        let roots = x.iter().map(|v| { seen += v; if *v > 0.0 { Some(v.sqrt()) } else { None } }).collect::<Option<Vec<f64>>>();
+        match roots { Some(roots) => roots[0], None => seen * seen }
+    }
+
+    fn methods_with_the_names_of_readers_run_every_time(x: &Vector) {
+        let mut source = Source(0.4);
+        let mut places = [0, 1, 1, 0, 1].into_iter();
+        let found = x[places.position(|k| k == 1).unwrap()] * x[places.position(|k| k == 1).unwrap()];
+        x.map(|v| v * source.exp()).norm_squared() + x[source.get()] * x[source.get()] + found
+    }
+
+    fn a_cast_is_an_operand_as_a_whole(x: &Vector) {
+        let mut copies = vec![x.clone()];
+        copies.resize(3, x * f64::powf(x.len() as f64, x[0]));
+        copies[2].dot(&copies[1])
+    }
+}
+
+#[test]
+fn collect_into_an_unnamed_option_refuses_to_have_run_ahead() {
+    #[adjoint]
+    fn cost(x: &[f64]) -> f64 {
+        let mut seen = 0.0;
+        let roots: Option<Vec<f64>> = x
+            .iter()
+            .map(|v| {
+                seen += v;
+                if *v > 0.0 { Some(v.sqrt()) } else { None }
+            })
+            .collect();
+        match roots {
+            Some(roots) => roots[0],
+            None => seen * seen,
+        }
+    }
+    assert_eq!(cost_grad(&[4.0, 1.0]).ok(), Some((2.0, vec![0.25, 0.0])));
+    assert!(cost_grad(&[-1.0, 1.0]).unwrap_err().to_string().contains("stopped early"));
+}
