@@ -57,7 +57,10 @@ pub fn fit_cylinder(experiment: &mut Experiment, mut cylinder: Vector, progress:
         if step.dot(&gradient) < 0.1 {
             return Ok(Fit { cylinder, errors: covariance.diagonal().sqrt() });
         }
-        while step.dot(&gradient) > 0.1 && experiment.cost(&phantom.medium(&(&cylinder - &step)), ROUGH)? > cost {
+        // A step that is far too long can give a medium in which the sweeps do not converge.
+        let mut descends =
+            |step: &Vector| experiment.cost(&phantom.medium(&(&cylinder - step)), ROUGH).is_ok_and(|new| new <= cost);
+        while step.dot(&gradient) > 0.1 && !descends(&step) {
             step *= 0.5;
         }
         cylinder -= step;
