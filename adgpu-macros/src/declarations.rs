@@ -16,7 +16,7 @@ use syn::visit::{self, Visit};
 use crate::names;
 use crate::sources::Source;
 use crate::types::Kind;
-use crate::{effects, keepers, syntax};
+use crate::{keepers, syntax};
 
 /// A file without any of these declares nothing that matters.
 pub const SIGNS: [&str; 6] = ["adjoint", "Differentiable", "Clone for", " for Vec<", "trait ", "macro_rules! vec"];
@@ -38,6 +38,7 @@ pub struct File {
     /// For each field of the structs that derive `Differentiable`, whether it has no derivative.
     constants: HashMap<String, Vec<bool>>,
     adjoint_methods: Vec<String>,
+    mutators: Vec<String>,
     /// The methods of each trait.
     traits: HashMap<String, Vec<String>>,
     /// The traits that are implemented for lists, options, references, or all types.
@@ -98,16 +99,7 @@ impl Declarations {
 
     /// Whether some method of this name takes `&mut self`.
     pub fn is_mutator(&self, method: &str) -> bool {
-        effects::is_mutator(&self.sources, method)
-    }
-
-    /// Whether some function of this name may change what lies behind a shared reference.
-    pub fn may_act(&self, name: &str) -> bool {
-        effects::may_act(&self.sources, name)
-    }
-
-    pub fn may_act_in(&self, expr: &syn::Expr) -> bool {
-        effects::may_act_in(&self.sources, expr)
+        self.files().any(|file| file.mutators.iter().any(|name| name == method))
     }
 
     /// Whether a function of this name could keep a number that it is shown.
@@ -203,6 +195,9 @@ impl Visit<'_> for File {
     }
 
     fn visit_signature(&mut self, signature: &syn::Signature) {
+        let receiver = signature.receiver().map(|receiver| &receiver.kind);
+        let is_mutator = matches!(receiver, Some(syn::ReceiverKind::Reference(_, _, Some(_))));
+        self.mutators.extend(is_mutator.then(|| signature.ident.to_string()));
         let result = match &signature.output {
             syn::ReturnType::Type(_, ty) => ty.to_token_stream().to_string().replace("Self", &self.owner),
             syn::ReturnType::Default => "()".into(),

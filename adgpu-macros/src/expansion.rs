@@ -172,7 +172,13 @@ impl<'e> Expander<'e> {
             }
             ("get_unchecked", [index]) => return Some(quote_spanned!(*span=> (&#this[#index]))),
             ("unwrap" | "expect", _) => return self.end_of_list(this),
-            _ if !self.is_place(this) || kind == Kind::Discrete => return None,
+            _ if kind == Kind::Discrete => return None,
+            _ if !self.is_place(this) => {
+                let (mut place, mut indices) = (this.clone(), Vec::new());
+                self.name_indices(&mut place, &mut indices);
+                let rest = self.is_place(&place).then(|| self.list(&place, kind, name, arguments))??;
+                quote_spanned!(*span=> #(#indices)* #rest)
+            }
             ("split_at", [middle]) => {
                 quote_spanned!(*span=> let #a: usize = #middle; (&#this[..#a], &#this[#a..]))
             }
@@ -221,6 +227,28 @@ impl<'e> Expander<'e> {
             _ => return None,
         };
         Some(quote_spanned!(*span=> { #statements }))
+    }
+
+    /// Moves each index of `place` that has effects into a `let`, so that the place can be named several times.
+    fn name_indices(&self, place: &mut Expr, lets: &mut Vec<TokenStream>) {
+        match place {
+            Expr::Field(syn::ExprField { base: inner, .. })
+            | Expr::Paren(syn::ExprParen { expr: inner, .. })
+            | Expr::Unary(syn::ExprUnary { expr: inner, .. }) => self.name_indices(inner, lets),
+            Expr::Index(syn::ExprIndex { expr: inner, index, .. }) => {
+                self.name_indices(inner, lets);
+                let parts = match &mut **index {
+                    Expr::Range(range) => range.start.iter_mut().chain(&mut range.end).collect(),
+                    _ => vec![index],
+                };
+                for part in parts.into_iter().filter(|part| (self.has_effects)(part)) {
+                    let name = format_ident!("{}_{}", self.names[0], lets.len());
+                    lets.push(quote_spanned!(self.span=> let #name: usize = #part;));
+                    **part = syn::parse_quote!(#name);
+                }
+            }
+            _ => {}
+        }
     }
 
     /// `list.last_mut()` or one of its kin, unwrapped.

@@ -361,6 +361,12 @@ pub enum Frame {
     Bare,
     /// `match scrutinee { arms }`.
     Match(TokenStream),
+    /// `source.collect()`, where the arm is a loop over `items`, the rest of the source, that returns the next item.
+    Collect {
+        items: Ident,
+        source: TokenStream,
+        method: TokenStream,
+    },
     /// `function(arguments, arm)`, where the arm is a closure.
     Call {
         function: TokenStream,
@@ -443,7 +449,7 @@ impl Statement {
             Self::Control(control) => {
                 let frame = match &control.frame {
                     Frame::Bare => Vec::new(),
-                    Frame::Match(scrutinee) => vec![scrutinee],
+                    Frame::Match(source) | Frame::Collect { source, .. } => vec![source],
                     Frame::Call { function, arguments, .. } => arguments.iter().chain([function]).collect(),
                 };
                 control.arms.iter().map(|arm| &arm.head).chain(frame).collect()

@@ -11,7 +11,7 @@ mod activity;
 mod context;
 mod declarations;
 mod derive;
-mod effects;
+
 mod emit;
 mod expansion;
 mod formula;

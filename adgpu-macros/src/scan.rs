@@ -29,6 +29,15 @@ pub enum Use {
     Written,
 }
 
+/// A call of a method, and what its receiver is made of.
+pub struct MethodUse {
+    pub name: Ident,
+    /// The variable, if the receiver is a place.
+    pub root: Option<Ident>,
+    /// The names in the receiver, if it is computed from nothing else.
+    pub inputs: Option<Vec<Ident>>,
+}
+
 #[derive(Default)]
 pub struct Scan {
     pub uses: Vec<(Ident, Use)>,
@@ -39,7 +48,7 @@ pub struct Scan {
     pub decodes: bool,
     /// Whether it may put what it reads somewhere that it does not name.
     pub escapes: bool,
-    /// Whether running it earlier, later or not at all could be noticed, if its methods are what their names say.
+    /// Whether running it earlier, later or not at all could be noticed, if its methods are the standard ones of their names.
     pub has_effects: bool,
     /// Whether it may leave the function in a way that the macro cannot redirect.
     pub hidden_exit: bool,
@@ -47,8 +56,8 @@ pub struct Scan {
     pub callees: Vec<Ident>,
     /// The variables that it calls, or of which it hands on a field.
     pub handed: Vec<Ident>,
-    /// The methods that it calls, each with the variable if the receiver is a place.
-    pub methods: Vec<(Ident, Option<Ident>)>,
+    /// The methods that it calls.
+    pub methods: Vec<MethodUse>,
     /// Whether it puts a value of its own, such as a closure's parameter, in a cell or a lock.
     pub keeps: bool,
     /// How often it has so far written through a shared reference, and read a name of its own.
@@ -235,7 +244,10 @@ impl<'a> Visit<'a> for Scan {
                 self.shared_writes += usize::from(names::stores_through_shared(&name));
                 let root = syntax::root_name(&call.receiver);
                 let advances = root.is_some() && matches!(name.as_str(), "any" | "all" | "position" | "rposition");
-                self.methods.push((call.method.clone(), root.cloned()));
+                let is_free = |name: &&Ident| !self.bound.iter().any(|bound| syntax::same_name(bound, name));
+                let inputs = inputs(&call.receiver).filter(|names| names.iter().all(is_free));
+                let inputs = inputs.map(|names| names.into_iter().cloned().collect());
+                self.methods.push(MethodUse { name: call.method.clone(), root: root.filter(is_free).cloned(), inputs });
                 if advances || !names::only_reads(&name, call.args.len()) {
                     self.callees.push(call.method.clone());
                     let before = self.uses.len();
@@ -348,4 +360,20 @@ fn path_to(place: &Expr) -> Option<Vec<Step>> {
         other => return syntax::bare_name(other).map(|_| Vec::new()),
     };
     Some([path_to(base)?, vec![step]].concat())
+}
+
+/// The variables whose types decide that of `expr`, if nothing else does.
+fn inputs(expr: &Expr) -> Option<Vec<&Ident>> {
+    match syntax::bare(expr) {
+        Expr::Lit(_) | Expr::Range(_) => Some(Vec::new()),
+        Expr::Cast(cast) if !Kind::of_type(&cast.ty).is_open() => Some(Vec::new()),
+        Expr::Binary(binary) => Some([inputs(&binary.left)?, inputs(&binary.right)?].concat()),
+        Expr::Index(syn::ExprIndex { expr, .. })
+        | Expr::Reference(syn::ExprReference { expr, .. })
+        | Expr::Unary(syn::ExprUnary { expr, .. }) => inputs(expr),
+        Expr::MethodCall(call) if !call.args.iter().any(|argument| matches!(argument, Expr::Closure(_))) => {
+            inputs(&call.receiver)
+        }
+        other => Some(vec![syntax::bare_name(other)?]),
+    }
 }

@@ -1,7 +1,7 @@
 //! The user's source files: the one that a macro is called in, and those under the package's `src`.
 
 use std::cell::{OnceCell, RefCell};
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 use std::time::SystemTime;
@@ -9,15 +9,15 @@ use std::time::SystemTime;
 use proc_macro2::Span;
 use syn::visit::Visit;
 
-use crate::{declarations, effects, keepers};
+use crate::{declarations, keepers};
 
 /// A file, and what has been gathered from it. That is all text, since tokens do not outlive a macro call.
 #[derive(Default)]
 pub struct Source {
     text: String,
-    function_names: OnceCell<HashSet<String>>,
+
     declarations: OnceCell<declarations::File>,
-    effects: OnceCell<effects::File>,
+
     keepers: OnceCell<keepers::File>,
 }
 
@@ -53,19 +53,8 @@ impl Source {
         words.into_iter().any(|word| self.text.contains(word.as_ref()))
     }
 
-    /// As [`Self::mentions`] of `fn name`. This is asked for every method call, so the text is searched only once.
-    pub fn may_declare(&self, name: &str) -> bool {
-        let first_word =
-            |rest: &str| rest.chars().take_while(|&c| c.is_alphanumeric() || c == '_' || c == '#').collect();
-        self.function_names.get_or_init(|| self.text.split("fn ").skip(1).map(first_word).collect()).contains(name)
-    }
-
     pub fn declarations(&self) -> &declarations::File {
         self.declarations.get_or_init(|| self.gather(self.mentions(declarations::SIGNS)))
-    }
-
-    pub fn effects(&self) -> &effects::File {
-        self.effects.get_or_init(|| self.gather(true))
     }
 
     pub fn keepers(&self) -> &keepers::File {

@@ -3,6 +3,9 @@
 /// Programs that must pass as they stand.
 #[rustfmt::skip]
 mod contract {
+    mod faults {
+        mod method_runs_once_for_two_calls;
+    }
     mod fixed_point;
     mod language;
     mod paper;

@@ -157,7 +157,7 @@ cases! {
 }
 
 #[test]
-fn collect_into_an_unnamed_option_refuses_to_have_run_ahead() {
+fn collect_into_an_unnamed_option_stops_too() {
     #[adjoint]
     fn cost(x: &[f64]) -> f64 {
         let mut seen = 0.0;
@@ -174,7 +174,7 @@ fn collect_into_an_unnamed_option_refuses_to_have_run_ahead() {
         }
     }
     assert_eq!(cost_grad(&[4.0, 1.0]).ok(), Some((2.0, vec![0.25, 0.0])));
-    assert!(cost_grad(&[-1.0, 1.0]).unwrap_err().to_string().contains("stopped early"));
+    assert_eq!(cost_grad(&[-3.0, 1.0]).ok(), Some((9.0, vec![-6.0, 0.0])));
 }
 
 #[test]
@@ -186,5 +186,5 @@ fn so_does_one_whose_closure_changes_a_cell() {
         first * dial.cosh()
     }
     assert_eq!(cost_grad(&[3.0], &Dial(Cell::new(0))).ok(), Some((6.0, vec![2.0])));
-    assert!(cost_grad(&[3.0; 4], &Dial(Cell::new(0))).unwrap_err().to_string().contains("stopped early"));
+    assert_eq!(cost_grad(&[3.0; 4], &Dial(Cell::new(0))).ok(), Some((6.0, vec![2.0, 0.0, 0.0, 0.0])));
 }

@@ -88,6 +88,11 @@ impl<'f> Code<'f> {
         let code = match &control.frame {
             Frame::Bare => arms,
             Frame::Match(scrutinee) => quote!(match #scrutinee { #arms }),
+            Frame::Collect { items, source, method } => quote_spanned! {items.span()=>
+                match ::core::iter::IntoIterator::into_iter(#source) {
+                    mut #items => ::core::iter::from_fn(|| { #arms ::core::option::Option::None }).#method(),
+                }
+            },
             Frame::Call { function, arguments, span } => quote_spanned!(*span=> #function(#(#arguments,)* #arms)),
         };
         match control.result.map(|result| &self.variables[result].name) {

@@ -12,7 +12,7 @@ use super::value::{Borrow, Source, Value};
 use crate::formula::Op;
 use crate::ir::{Block, Frame, Runs, Step, Var};
 use crate::survey::NodeNote;
-use crate::syntax::{self, Key};
+use crate::syntax::Key;
 use crate::types::Kind;
 
 impl<'a> Lowering<'a> {
@@ -150,16 +150,41 @@ impl<'a> Lowering<'a> {
         (pattern, value)
     }
 
-    /// A new `Vec` of the chain's items, up to the first for which the method `is_last` holds.
-    pub(super) fn collected(&mut self, key: Key, chain: &Chain<'a>, is_last: Option<TokenStream>, span: Span) -> Value {
+    /// A new `Vec` of the chain's items.
+    pub(super) fn listed_items(&mut self, key: Key, chain: &Chain<'a>, span: Span) -> Value {
         let empty = Value::passive(quote_spanned!(span=> ::std::vec::Vec::new()), span);
-        self.accumulate(key, span, chain, empty, |this, list, item| {
-            this.append(list, &item, span);
-            let list = &list.code;
-            is_last
-                .iter()
-                .for_each(|test| this.run(quote_spanned!(span=> if #list[#list.len() - 1].#test() { break; })));
-        })
+        self.accumulate(key, span, chain, empty, |this, list, item| this.append(list, &item, span))
+    }
+
+    /// `collect`. The collection asks for each item in turn, so one that stops early makes no more of them.
+    fn collected(&mut self, call: &'a syn::ExprMethodCall) -> Value {
+        let (method, turbofish, span) = (&call.method, &call.turbofish, call.method.span());
+        let chain = self.receiver_chain(call);
+        let (counter, items) = (self.number(quote!(0_usize), span), self.variables.fresh_name("items", span));
+        let counter = self.variables[counter].name.clone();
+        let frame = Frame::Collect {
+            items: items.clone(),
+            source: chain.code.clone(),
+            method: quote_spanned!(span=> #method #turbofish),
+        };
+        let chain = chain.reading(|_| quote_spanned!(span=> &mut #items));
+        let collection = self.with_result(Key::of(method), Wish::Value, span, |this, to| {
+            let arm = this.each(&chain, |this, item| {
+                let position = this.number(quote!(#counter), span);
+                this.run(quote_spanned!(span=> #counter += 1;));
+                if let Some(collection) = to.var().and_then(|collection| this.place_of(collection)) {
+                    this.copy(&item, collection.then(Step::At(position)));
+                }
+                let code = &item.code;
+                this.run(quote_spanned!(span=> return ::core::option::Option::Some(#code);));
+            });
+            this.construct(to, frame, vec![arm], Runs::Repeatedly);
+        });
+        let target = turbofish.iter().flat_map(|turbofish| &turbofish.args).find_map(|argument| match argument {
+            syn::GenericArgument::Type(ty) => Some(self.declarations.kind_of_type(ty)),
+            _ => None,
+        });
+        Value { kind: target.filter(|&kind| kind != Kind::Discrete).unwrap_or(Kind::Unknown), ..collection }
     }
 
     /// `sum`, `product`, `fold`, `collect` and `for_each`.
@@ -188,31 +213,7 @@ impl<'a> Lowering<'a> {
                     this.replace(total, &next);
                 }))
             }
-            ("collect", []) => {
-                let chain = self.receiver_chain(call);
-                let target = turbofish
-                    .iter()
-                    .flat_map(|turbofish| &turbofish.args)
-                    .find_map(|argument| if let syn::GenericArgument::Type(ty) = argument { Some(ty) } else { None });
-                let name =
-                    if let Some(syn::Type::Path(ty)) = target { Some(syntax::path_ending(&ty.path).1) } else { None };
-                let is_last = match name.as_deref() {
-                    Some("Option") => Some(quote!(is_none)),
-                    Some("Result") => Some(quote!(is_err)),
-                    _ => None,
-                };
-                let list = self.collected(key, &chain, is_last, span);
-                let code = &list.code;
-                let code = match self.has_state(&call.receiver) || self.declarations.may_act_in(&call.receiver) {
-                    true => quote_spanned!(span=> __adgpu::AllItems(#code).collect #turbofish ()),
-                    false => {
-                        quote_spanned!(span=> ::core::iter::Iterator::#method #turbofish (::core::iter::IntoIterator::into_iter(#code)))
-                    }
-                };
-                let kind = target.map(|ty| self.declarations.kind_of_type(ty));
-                let list = Value { kind: kind.filter(|&kind| kind != Kind::Discrete).unwrap_or(Kind::Unknown), ..list };
-                Some(self.converted(list, code, span))
-            }
+            ("collect", []) => Some(self.collected(call)),
             ("for_each", [action]) => {
                 self.callable(action)?;
                 let (chain, action) = (self.receiver_chain(call), self.callable(action)?);

@@ -89,7 +89,8 @@ impl<'a> Lowering<'a> {
 
     /// Loads an operand. Loading takes a copy of its own, so `&` and `clone` in the source make no difference.
     pub(super) fn operand(&mut self, expr: &'a Expr, taking: Taking) -> Var {
-        if let Some((inner, layers)) = behind_borrow(expr) {
+        let is_plain = |(inner, _): &(&Expr, _)| self.has_effects(inner) || !self.has_effects(expr);
+        if let Some((inner, layers)) = behind_borrow(expr).filter(is_plain) {
             let (start, var) = (self.survey.graph.now(), self.operand(inner, Taking::ByReference));
             // If the operation turns out to be passive, these are lowered as expressions after all.
             let (times, roots) = (start..self.survey.graph.now(), vec![var]);

@@ -127,18 +127,6 @@ impl<'a> Lowering<'a> {
         chain.reading(|code| self.stored_with_receivers(code, span))
     }
 
-    /// A variable for passive code, and one for each temporary that its methods may borrow.
-    fn stored_with_receivers(&mut self, mut code: TokenStream, span: Span) -> TokenStream {
-        if let Ok(Expr::MethodCall(mut call)) = syn::parse2(code.clone())
-            && matches!(*call.receiver, Expr::Call(_) | Expr::MethodCall(_) | Expr::Macro(_) | Expr::Array(_))
-        {
-            let receiver = &call.receiver;
-            *call.receiver = Expr::Verbatim(self.stored_with_receivers(quote!(#receiver), span));
-            code = quote!(#call);
-        }
-        self.store(Value::passive(code, span)).code
-    }
-
     /// The statements of the expansion stay in the current block, since the chain's closures run after them.
     fn expanded_chain(&mut self, original: &'a Expr, expansion: &'a Expr) -> Chain<'a> {
         if let Expr::MethodCall(call) = original
@@ -167,7 +155,7 @@ impl<'a> Lowering<'a> {
         if !self.can_run_ahead(expr, chain.is_finite) {
             self.refuse(Refusal::Adaptor(method.to_string()), method.span());
         }
-        let list = self.collected(key, &chain, None, method.span());
+        let list = self.listed_items(key, &chain, method.span());
         self.elements(list, |code| code.clone(), true)
     }
 

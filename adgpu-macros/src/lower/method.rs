@@ -128,8 +128,7 @@ impl<'a> Lowering<'a> {
     ) -> Option<Value> {
         let arrays = &operands[..operands.len() - 1];
         let may_be_ours = !matches!(self.kind_of(&call.receiver), Kind::List | Kind::OwnList)
-            && !matches!(syntax::bare(&call.receiver), Expr::Array(_))
-            && self.changed_by_methods(&Scan::of(closure)).is_empty();
+            && !matches!(syntax::bare(&call.receiver), Expr::Array(_));
         if let Some(region) = may_be_ours.then(|| self.mapped_formula(&call.method, arrays, closure)).flatten() {
             return Some(region);
         }
@@ -186,7 +185,8 @@ impl<'a> Lowering<'a> {
                 }
                 _ => {
                     let value = self.cut(argument);
-                    let may_clash = k + 1 < arguments.len() && self.has_effects(argument);
+                    let may_clash =
+                        k + 1 < arguments.len() && arguments[k..].iter().any(|later| self.has_effects(later));
                     passive.push(if may_clash { self.pin(value).code } else { value.code });
                     passive[passive.len() - 1].clone()
                 }
@@ -218,7 +218,7 @@ impl<'a> Lowering<'a> {
         let receiver = match root {
             _ if self.changes_own_receiver(call) || (is_temporary && self.interferes(&call.receiver, &call.args)) => {
                 let receiver = self.value(&call.receiver);
-                self.pin(receiver)
+                self.pin_with_receivers(receiver)
             }
             Some(root) if self.is_changeable(&root) => {
                 let receiver = Value { writable: true, ..self.place(&call.receiver) };

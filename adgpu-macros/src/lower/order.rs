@@ -1,4 +1,7 @@
 //! When it matters in what order, or how often, expressions are evaluated.
+//!
+//! A name proves nothing: any method may change a cell or a global, unless its receiver is known to be a number, a list
+//! of numbers or an array.
 
 use proc_macro2::Ident;
 use syn::Expr;
@@ -7,29 +10,34 @@ use super::Lowering;
 use super::scope::Accesses;
 use super::value::Borrow;
 use crate::ir::Var;
-use crate::scan::{Scan, Use};
+use crate::scan::{MethodUse, Scan, Use};
 use crate::syntax;
 use crate::types::Kind;
 
 impl Lowering<'_> {
-    /// The variables that a method of the user's may change, even if its name is that of one which only reads.
+    /// Whether the method is certain to be the standard one of its name, or ours.
+    fn is_standard(&self, method: &MethodUse) -> bool {
+        let is_closed = |name: &Ident| self.named(name).is_some_and(|value| !value.kind.is_open());
+        method.inputs.as_ref().is_some_and(|inputs| inputs.iter().all(is_closed))
+    }
+
+    /// The passive variables that a method may change, even if its name is that of one which only reads. For an active
+    /// one, the compiler confirms the name.
     pub(super) fn changed_by_methods<'s>(&self, scan: &'s Scan) -> Vec<&'s Ident> {
-        let changes = |(method, root): &'s (Ident, Option<Ident>)| {
-            let value = self.named(root.as_ref()?)?;
-            let may_change = !value.kind.is_numeric() && self.is_changeable(&value);
-            root.as_ref().filter(|_| may_change && self.declarations.is_mutator(&method.to_string()))
+        let may_change = |root: &&Ident| {
+            self.named(root)
+                .is_some_and(|value| !value.is_active() && value.kind.is_open() && self.is_changeable(&value))
         };
-        scan.methods.iter().filter_map(changes).collect()
+        scan.methods.iter().filter_map(|method| method.root.as_ref()).filter(may_change).collect()
     }
 
     pub(super) fn has_effects(&self, expr: &Expr) -> bool {
         self.shows_effects(&Scan::of(expr))
     }
 
-    /// [`Scan::has_effects`], with the user's methods that only have the name of one which reads.
+    /// Whether running the code earlier, later or not at all could be noticed.
     pub(super) fn shows_effects(&self, scan: &Scan) -> bool {
-        let acts = |(method, _): &(Ident, _)| self.declarations.may_act(&method.to_string());
-        scan.has_effects || !self.changed_by_methods(scan).is_empty() || scan.methods.iter().any(acts)
+        scan.has_effects || !scan.methods.iter().all(|method| self.is_standard(method))
     }
 
     /// Whether the code may change a variable that holds numbers, or anything outside the function.
@@ -38,16 +46,13 @@ impl Lowering<'_> {
         escapes || writes.iter().any(|&var| self.variables[var].kind != Kind::Discrete)
     }
 
-    /// Whether one side may change a variable, a cell or a global that the other uses.
+    /// Whether `first` has to be evaluated at once, since the statements of a `later` operand could disturb it or notice.
     pub(super) fn interferes<'e>(&self, first: &Expr, later: impl IntoIterator<Item = &'e Expr>) -> bool {
         let disturbs = |writer: &Expr, other: &Expr| {
-            let scan = Scan::of(other);
-            let (Accesses { reads, observes, writes, .. }, own) =
-                (self.accesses(&scan), self.accesses(&Scan::of(writer)));
+            let (scan, own) = (Scan::of(other), Scan::of(writer));
+            let Accesses { reads, observes, writes, .. } = self.accesses(&scan);
             let uses = |var: &Var| [&reads, &observes, &writes].iter().any(|vars| vars.contains(var));
-            let may_share = |var: &Var| self.variables[*var].kind.is_open() && uses(var);
-            let may_notice = self.shows_effects(&scan) || own.reads.iter().chain(&own.observes).any(may_share);
-            own.writes.iter().any(uses) || (may_notice && self.declarations.may_act_in(writer))
+            self.accesses(&own).writes.iter().any(uses) || (self.shows_effects(&scan) && self.shows_effects(&own))
         };
         later.into_iter().any(|later| disturbs(first, later) || disturbs(later, first))
     }
@@ -56,11 +61,12 @@ impl Lowering<'_> {
     pub(super) fn changes_own_receiver(&self, call: &syn::ExprMethodCall) -> bool {
         let is_owned = |root: &&Ident| self.named(root).is_some_and(|value| value.borrow != Borrow::Mutable);
         let Some(root) = syntax::bare_name(&call.receiver).filter(is_owned) else { return false };
+        let is_mutator = |method: &Ident| self.declarations.is_mutator(&method.to_string());
         call.args.iter().filter(|argument| !self.is_closure(argument)).any(|argument| {
             let scan = Scan::of(argument);
             let is_written = scan.uses.iter().any(|(name, how)| name == root && *how == Use::Written);
-            (is_written || self.changed_by_methods(&scan).contains(&root))
-                && !self.declarations.is_mutator(&call.method.to_string())
+            let changes = |method: &MethodUse| method.root.as_ref() == Some(root) && is_mutator(&method.name);
+            (is_written || scan.methods.iter().any(changes)) && !is_mutator(&call.method)
         })
     }
 }

@@ -90,13 +90,7 @@ impl<'a> Lowering<'a> {
             return;
         }
         if let (Pat::Wild(_), None) = (pattern, &init.diverge) {
-            let is_reader = |name: &str, arguments| {
-                names::only_reads(name, arguments)
-                    && !self.declarations.may_act(name)
-                    && !self.declarations.is_mutator(name)
-            };
-            let is_pure =
-                matches!(&*init.expr, Expr::MethodCall(call) if is_reader(&call.method.to_string(), call.args.len()));
+            let is_pure = matches!(&*init.expr, Expr::MethodCall(call) if names::only_reads(&call.method.to_string(), call.args.len()));
             let code = self.expression(&init.expr, if is_pure { Wish::Value } else { Wish::Effect }).code;
             return self.run(quote_spanned!(span=> let _ = #code;));
         }

@@ -42,7 +42,7 @@ impl<'a> Lowering<'a> {
             Expr::Index(index) => {
                 let mut base = self.base(&index.expr);
                 if syntax::root_name(&index.expr).is_none() && self.interferes(&index.expr, [&*index.index]) {
-                    base = self.pin(base);
+                    base = self.pin_with_receivers(base);
                 }
                 self.element(base, &index.index)
             }

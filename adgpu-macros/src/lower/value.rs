@@ -3,6 +3,8 @@
 use proc_macro2::{Span, TokenStream};
 use quote::{ToTokens, quote_spanned};
 
+use syn::Expr;
+
 use super::Lowering;
 use crate::ir::{Place, Statement, Step, Var};
 use crate::types::Kind;
@@ -149,6 +151,26 @@ impl Lowering<'_> {
         }
         let name = self.store(Value::passive(&value.code, value.span)).code;
         Value { code: name, writable: false, is_loaded: false, ..value }
+    }
+
+    /// As [`Self::pin`], for a value that may borrow from a temporary of its own.
+    pub(super) fn pin_with_receivers(&mut self, value: Value) -> Value {
+        match value.is_active() || value.root.is_some() {
+            true => self.pin(value),
+            false => Value { code: self.stored_with_receivers(value.code.clone(), value.span), ..value },
+        }
+    }
+
+    /// A variable for passive code, and one for each temporary that its methods may borrow.
+    pub(super) fn stored_with_receivers(&mut self, mut code: TokenStream, span: Span) -> TokenStream {
+        if let Ok(Expr::MethodCall(mut call)) = syn::parse2(code.clone())
+            && matches!(*call.receiver, Expr::Call(_) | Expr::MethodCall(_) | Expr::Macro(_) | Expr::Array(_))
+        {
+            let receiver = &call.receiver;
+            *call.receiver = Expr::Verbatim(self.stored_with_receivers(receiver.to_token_stream(), span));
+            code = call.into_token_stream();
+        }
+        self.store(Value::passive(code, span)).code
     }
 
     /// A value that is a single place, or passive.

@@ -34,7 +34,7 @@ pub use entries::{Entries, EntryReader, Outline};
 pub use failure::catch;
 pub use fixed_point::FixedPoint;
 pub use guard::{AdjointMethod, Discrete, NotAdjoint, constant, discrete, same, standard, with_delta, without_cells};
-pub use items::{AllItems, while_left};
+pub use items::while_left;
 pub use linear::{Delta, Linear, Wanted};
 pub use load::{Whole, either, load, optional, position, present, start_of, vector};
 pub use marked::{Attempt, Copied, Keep, Original, Watch, copy, reusable};
