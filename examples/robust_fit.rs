@@ -37,7 +37,7 @@ struct Options {
     #[arg(long, default_value_t = 5, value_parser = clap::value_parser!(u8).range(..=100))]
     outliers: u8,
     /// The most iterations of each fit
-    #[arg(long, default_value_t = 300, value_parser = clap::value_parser!(u64).range(1..))]
+    #[arg(long, default_value_t = 300, value_parser = clap::builder::RangedU64ValueParser::<usize>::new().range(1..))]
     iterations: usize,
     /// The seed of the simulation
     #[arg(long, default_value_t = 1)]
