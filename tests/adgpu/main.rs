@@ -5,6 +5,7 @@
 mod contract {
     mod faults {
         mod method_runs_once_for_two_calls;
+        mod mtx_vector_object;
     }
     mod fixed_point;
     mod language;

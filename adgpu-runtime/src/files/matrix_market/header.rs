@@ -6,8 +6,15 @@ use crate::files::fault::{Outcome, quote, refuse};
 use crate::files::limits::{Claim, Target};
 
 #[derive(Clone, Copy, PartialEq)]
+pub(super) enum Object {
+    Matrix,
+    /// One column, whose sizes and entries name no column.
+    Vector,
+}
+
+#[derive(Clone, Copy, PartialEq)]
 pub(super) enum Layout {
-    /// Each entry comes with its row and column.
+    /// Each entry comes with its position.
     Coordinate,
     /// Every entry is listed, column by column.
     Array,
@@ -31,6 +38,7 @@ pub(super) enum Symmetry {
 }
 
 pub(super) struct Header {
+    pub object: Object,
     pub layout: Layout,
     pub field: Field,
     pub symmetry: Symmetry,
@@ -47,30 +55,38 @@ impl Header {
                 refuse!("the file is empty");
             }
         }
-        let (layout, field, symmetry) = parse_banner(lines.text())?;
+        let (object, layout, field, symmetry) = parse_banner(lines.text())?;
         if !lines.advance_to_data()? {
             refuse!("the file ends before the line with its sizes");
         }
-        let claim = parse_sizes(lines.text(), layout, symmetry)?;
+        let claim = match object {
+            Object::Matrix => parse_matrix_sizes(lines.text(), layout, symmetry)?,
+            Object::Vector => parse_vector_sizes(lines.text(), layout)?,
+        };
         claim.check(target, capacity)?;
         let [rows, cols, listed] = [claim.rows, claim.cols, claim.listed].map(|count| count as usize);
-        Ok(Self { layout, field, symmetry, rows, cols, listed })
+        Ok(Self { object, layout, field, symmetry, rows, cols, listed })
     }
 }
 
-fn parse_banner(text: &[u8]) -> Outcome<(Layout, Field, Symmetry)> {
+fn parse_banner(text: &[u8]) -> Outcome<(Object, Layout, Field, Symmetry)> {
     let lowercase = text.to_ascii_lowercase();
     let Some(rest) = lowercase.strip_prefix(b"%%matrixmarket").or_else(|| lowercase.strip_prefix(b"%matrixmarket"))
     else {
         refuse!("expected the banner `%%MatrixMarket` or a .npy file, found {}", quote(text));
     };
-    let Some([object, layout, field, symmetry]) = words(rest) else {
+    // A vector has no symmetry, and some libraries leave that word out.
+    let short = words(rest).filter(|[object, _, _]| object == b"vector");
+    let completed = short.map(|[object, layout, field]| [object, layout, field, b"general"]);
+    let Some([object, layout, field, symmetry]) = words(rest).or(completed) else {
         let found = quote(rest.trim_ascii());
         refuse!("expected four words after `%%MatrixMarket`, such as `matrix coordinate real general`, found {found}");
     };
-    if object != b"matrix" {
-        refuse!("the object is {}, not `matrix`", quote(object));
-    }
+    let object = match object {
+        b"matrix" => Object::Matrix,
+        b"vector" => Object::Vector,
+        _ => refuse!("the object is {}, not `matrix` or `vector`", quote(object)),
+    };
     let layout = match layout {
         b"coordinate" => Layout::Coordinate,
         b"array" => Layout::Array,
@@ -85,6 +101,7 @@ fn parse_banner(text: &[u8]) -> Outcome<(Layout, Field, Symmetry)> {
     };
     let symmetry = match symmetry {
         b"general" => Symmetry::General,
+        _ if object == Object::Vector => refuse!("the symmetry of a vector is `general`, not {}", quote(symmetry)),
         b"symmetric" | b"hermitian" => Symmetry::Symmetric,
         b"skew-symmetric" => Symmetry::Skew,
         _ => refuse!("the symmetry is {}, not `general`, `symmetric` or `skew-symmetric`", quote(symmetry)),
@@ -92,10 +109,23 @@ fn parse_banner(text: &[u8]) -> Outcome<(Layout, Field, Symmetry)> {
     if field == Field::Pattern && (layout == Layout::Array || symmetry == Symmetry::Skew) {
         refuse!("a `pattern` has no values, so it cannot be an `array` or `skew-symmetric`");
     }
-    Ok((layout, field, symmetry))
+    Ok((object, layout, field, symmetry))
 }
 
-fn parse_sizes(text: &[u8], layout: Layout, symmetry: Symmetry) -> Outcome<Claim> {
+fn parse_vector_sizes(text: &[u8], layout: Layout) -> Outcome<Claim> {
+    // Lis gives the length alone in a coordinate file too, and lists every entry.
+    let length_alone = words(text).map(|[length]| [length; 2]);
+    let (sizes, expected) = match layout {
+        Layout::Coordinate => (words(text).or(length_alone), "the vector's length and its number of entries"),
+        Layout::Array => (length_alone, "the vector's length"),
+    };
+    let Some([Some(rows), Some(listed)]) = sizes.map(|words| words.map(parse_count)) else {
+        refuse!("expected {expected}, found {}", quote(text));
+    };
+    Ok(Claim { rows, cols: 1, listed, mirrored: false, entry_bytes: "1\n".len() as u64 })
+}
+
+fn parse_matrix_sizes(text: &[u8], layout: Layout, symmetry: Symmetry) -> Outcome<Claim> {
     let mirrored = symmetry != Symmetry::General;
     let claim = match layout {
         Layout::Coordinate => {

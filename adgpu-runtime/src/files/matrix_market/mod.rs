@@ -9,7 +9,7 @@ mod number;
 
 use std::io::{self, Write};
 
-use self::header::{Field, Header, Layout, Symmetry};
+use self::header::{Field, Header, Layout, Object, Symmetry};
 use self::lines::{Lines, words};
 use self::number::{parse_count, parse_value, write_value};
 use super::contents::{Contents, Entries, Table, Triplet, zeros};
@@ -61,7 +61,10 @@ impl Body {
         let mut triplets = Vec::new();
         let mut below_diagonal = None;
         self.for_each_entry(lines, |text| {
-            let (i, j, value) = self.triplet(text)?;
+            let (i, j, value) = match self.header.object {
+                Object::Matrix => self.matrix_entry(text)?,
+                Object::Vector => self.vector_entry(text)?,
+            };
             reserve(&mut triplets, 2)?;
             triplets.push((i, j, value));
             match self.header.symmetry {
@@ -123,7 +126,7 @@ impl Body {
         Ok(())
     }
 
-    fn triplet(&self, text: &[u8]) -> Outcome<Triplet> {
+    fn matrix_entry(&self, text: &[u8]) -> Outcome<Triplet> {
         let (i, j, value) = if self.header.field == Field::Pattern {
             let Some([i, j]) = words(text) else { refuse!("expected a row and a column, found {}", quote(text)) };
             (i, j, 1.0)
@@ -134,6 +137,17 @@ impl Body {
             (i, j, self.value(value)?)
         };
         Ok((index(i, "row", self.header.rows)?, index(j, "column", self.header.cols)?, value))
+    }
+
+    fn vector_entry(&self, text: &[u8]) -> Outcome<Triplet> {
+        let (i, value) = if self.header.field == Field::Pattern {
+            let Some([i]) = words(text) else { refuse!("expected a row, found {}", quote(text)) };
+            (i, 1.0)
+        } else {
+            let Some([i, value]) = words(text) else { refuse!("expected a row and a value, found {}", quote(text)) };
+            (i, self.value(value)?)
+        };
+        Ok((index(i, "row", self.header.rows)?, 0, value))
     }
 
     fn value(&self, word: &[u8]) -> Outcome<f64> {
@@ -155,7 +169,7 @@ fn index(word: &[u8], axis: &str, size: usize) -> Outcome<usize> {
     match parse_count(word) {
         Some(0) => refuse!("the {axis} is 0, but indices start at 1"),
         Some(index) if index <= size as u64 => Ok(index as usize - 1),
-        Some(index) => refuse!("{axis} {index} is outside the {size} {axis}s of the matrix"),
+        Some(index) => refuse!("{axis} {index} is outside the {size} {axis}s that the header claims"),
         None => refuse!("{} is not a {axis} index", quote(word)),
     }
 }

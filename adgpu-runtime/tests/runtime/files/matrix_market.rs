@@ -1,6 +1,6 @@
 use adgpu::prelude::*;
 
-use super::{assert_holds, assert_names, assert_refused, file, mtx};
+use super::{assert_holds, assert_names, assert_refused, file, mtx, vector_mtx};
 
 #[test]
 fn coordinate_files() {
@@ -33,6 +33,41 @@ fn a_vector_is_one_row_or_one_column() {
     }
     let path = file(mtx("coordinate real general\n2 3 0\n"));
     assert_names(&Vector::read(&path).unwrap_err(), &path, Some(2), "holds a 2 × 3 matrix");
+}
+
+#[test]
+fn a_vector_object_is_a_column() {
+    for rest in [
+        "array real general\n% note\n3\n1\n0\n1\n",
+        "array integer\n3\n1\n0\n1",
+        "coordinate real general\n3 3\n3 0.25\n1 1\n3 0.75\n",
+        "coordinate real\n3 2\n1 1\n3 1\n",
+        "coordinate real general\n3\n1  1.0e+000\n2  0.0e+000\n3  1.0e+000\n",
+        "coordinate pattern general\n3 2\n3\n1\n",
+    ] {
+        assert_holds(vector_mtx(rest), [[1.], [0.], [1.]]);
+        assert_eq!(Vector::read(file(vector_mtx(rest))).unwrap().to_vec(), [1.0, 0.0, 1.0]);
+    }
+    assert!(Vector::read(file(vector_mtx("array real general\n0\n"))).unwrap().is_empty());
+}
+
+#[test]
+fn bad_vector_objects() {
+    for (rest, line, cause) in [
+        ("array real symmetric\n1\n1\n", 1, "the symmetry of a vector is `general`, not `symmetric`"),
+        ("array real general\n2 2\n1\n2\n", 2, "expected the vector's length, found `2 2`"),
+        ("coordinate real general\n2 1 1\n1 1 1\n", 2, "its number of entries, found `2 1 1`"),
+        ("array real general\n3000000000\n", 2, "over the limit"),
+        ("array real general\n1000\n1\n", 2, "the file holds at most"),
+        ("coordinate real general\n3\n1 1\n2 1\n", 4, "ends after 2 of the 3 entries"),
+        ("coordinate real general\n2 1\n1 1\n2 1\n", 4, "more entries than the 1 that"),
+        ("coordinate real general\n2\n0 1\n1 1\n", 3, "indices start at 1"),
+        ("coordinate real general\n2 1\n3 1\n", 3, "row 3 is outside the 2 rows"),
+        ("coordinate real general\n2 1\n1 1 5\n", 3, "a row and a value, found `1 1 5`"),
+        ("coordinate pattern general\n2 1\n1 5\n", 3, "a row, found `1 5`"),
+    ] {
+        assert_refused(vector_mtx(rest), Some(line), cause);
+    }
 }
 
 #[test]

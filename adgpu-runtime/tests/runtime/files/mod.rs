@@ -33,6 +33,11 @@ fn mtx(rest: &str) -> Vec<u8> {
     format!("%%MatrixMarket matrix {rest}").into_bytes()
 }
 
+/// As [`mtx`], for the object `vector`.
+fn vector_mtx(rest: &str) -> Vec<u8> {
+    format!("%%MatrixMarket vector {rest}").into_bytes()
+}
+
 fn npy_with_header(version: u8, header: &str, data: &[u8]) -> Vec<u8> {
     let length = (header.len() as u32).to_le_bytes();
     [b"\x93NUMPY", &[version, 0][..], &length[..if version == 1 { 2 } else { 4 }], header.as_bytes(), data].concat()

@@ -2,7 +2,7 @@ use adgpu::ErrorKind;
 use adgpu::prelude::*;
 use fastrand::Rng;
 
-use super::{file, gzip, mtx, npy, npy_with_header};
+use super::{file, gzip, mtx, npy, npy_with_header, vector_mtx};
 
 const TOKENS: [&str; 12] =
     ["0", "-", " ", "\n", "\r", "%", "D", "nan(", "1e999", "é", "4294967296", "18446744073709551615"];
@@ -29,6 +29,8 @@ fn a_damaged_file_is_refused_or_read_alike_as_dense_and_sparse() {
         mtx("coordinate integer skew-symmetric\r\n3 3 1\r\n3 1 4\r\n"),
         mtx("array real general\n2 2\n1\n2\n3\n4\n"),
         mtx("array real skew-symmetric\n3 3\n1\n2\n3\n"),
+        vector_mtx("coordinate real general\n4 2\n3 1.5\n1 -2\n"),
+        vector_mtx("array real\n3\n1\n2\n3\n"),
         npy(">f4", "(3,)", &[63; 12]),
         npy_with_header(2, "{'descr': '<i2', 'fortran_order': True, 'shape': (2, 3)}", &[1; 12]),
     ];
