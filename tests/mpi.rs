@@ -1,5 +1,7 @@
 //! Tests of `adgpu::mpi`, on however many ranks are started. scripts/test-mpi runs them on three.
 
+use std::panic::{AssertUnwindSafe, catch_unwind, panic_any};
+
 use adgpu::mpi::{rsmpi, sum};
 use adgpu::prelude::*;
 use adgpu::{Error, ErrorKind, Result, single};
@@ -20,6 +22,14 @@ fn gradient(scale: f64) -> Result<(f64, Gradient)> {
     Ok((scale, Gradient { dense, sparse, single, list }))
 }
 
+struct PanicsWhenDropped;
+
+impl Drop for PanicsWhenDropped {
+    fn drop(&mut self) {
+        panic!("a planned panic in a payload");
+    }
+}
+
 fn main() -> Result<()> {
     let universe = rsmpi::initialize().expect("MPI is initialised once");
     let world = universe.world();
@@ -35,6 +45,12 @@ fn main() -> Result<()> {
 
     let error = sum(&world, || if is_last { panic!("a planned panic") } else { Result::<f64>::Ok(1.0) }).unwrap_err();
     assert!(error.to_string().contains("a planned panic"), "{error}");
+
+    let part = || if is_last { panic_any(PanicsWhenDropped) } else { Result::<f64>::Ok(1.0) };
+    match catch_unwind(AssertUnwindSafe(|| sum(&world, part))) {
+        Ok(outcome) => assert!(outcome.unwrap_err().to_string().contains("it panicked")),
+        Err(_) => assert!(is_last),
+    }
 
     if size > 1 {
         let error = sum(&world, || SparseMatrix::from_triplets(2, 2, [(0, usize::from(is_last), 1.0)])).unwrap_err();

@@ -31,9 +31,10 @@ where
     T: Differentiable<Gradient = T>,
     E: Display,
 {
-    let outcome = match catch_unwind(AssertUnwindSafe(part)) {
-        Ok(result) => result.map_err(|error| error.to_string()),
-        Err(payload) => Err(panic_message(&*payload)),
+    // Dropping a payload can panic, so it is kept until the other ranks no longer wait for this one.
+    let (outcome, _payload) = match catch_unwind(AssertUnwindSafe(|| part().map_err(|error| error.to_string()))) {
+        Ok(outcome) => (outcome, None),
+        Err(payload) => (Err(panic_message(&*payload)), Some(payload)),
     };
     let own = agree(ranks, outcome)?;
 

@@ -40,8 +40,9 @@ thread_local! {
 /// Runs `work` on this thread, and on up to `helpers` others that come in time.
 pub(super) fn run(helpers: usize, work: Work<'_>) {
     let crew = CREW.try_with(Cell::take).ok().flatten().unwrap_or_default();
-    // SAFETY: only the lifetime changes. The reference is used under the read lock alone, and is taken back under the
-    // write lock below. Nothing in between unwinds.
+    let withdrawal = Withdrawal(&crew);
+    // SAFETY: only the lifetime changes. The reference is used under the read lock alone, and `withdrawal` takes it
+    // back under the write lock before this function returns or unwinds.
     crew.post(Some(unsafe { std::mem::transmute::<Work<'_>, Work<'static>>(work) }));
     crew.attempt(|| {
         crew.home.store(rayon::current_thread_index().unwrap_or(0), SeqCst);
@@ -50,12 +51,21 @@ pub(super) fn run(helpers: usize, work: Work<'_>) {
         crew.recruit();
         work(0);
     });
-    crew.post(None);
+    drop(withdrawal);
     if let Some(payload) = crew.panic.lock().unwrap_or_else(PoisonError::into_inner).take() {
         panic::resume_unwind(payload);
     }
     // This fails only while the thread ends.
     let _ = CREW.try_with(|kept| kept.set(Some(crew)));
+}
+
+/// Ends the current loop when it is dropped.
+struct Withdrawal<'c>(&'c Crew);
+
+impl Drop for Withdrawal<'_> {
+    fn drop(&mut self) {
+        self.0.post(None);
+    }
 }
 
 /// Sends this thread's helpers back to the pool.
@@ -74,10 +84,17 @@ impl Crew {
         *lock.unwrap_or_else(|| self.work.write().unwrap_or_else(PoisonError::into_inner)) = work;
     }
 
+    /// Runs `work`, and keeps the loop's first panic for the caller. It does not unwind, which in a helper would abort.
     fn attempt(&self, work: impl FnOnce()) {
-        if let Err(payload) = panic::catch_unwind(AssertUnwindSafe(work)) {
-            self.panic.lock().unwrap_or_else(PoisonError::into_inner).get_or_insert(payload);
+        let Err(payload) = panic::catch_unwind(AssertUnwindSafe(work)) else { return };
+        let mut first = self.panic.lock().unwrap_or_else(PoisonError::into_inner);
+        if first.is_none() {
+            *first = Some(payload);
+            return;
         }
+        drop(first);
+        // Dropping a payload can panic with another such payload, so that one is leaked.
+        std::mem::forget(panic::catch_unwind(AssertUnwindSafe(|| drop(payload))));
     }
 
     /// Calls two of the missing helpers, which call the others.
@@ -132,5 +149,49 @@ fn soon<T>(mut poll: impl FnMut() -> Option<T>) -> Option<T> {
             return outcome;
         }
         std::thread::yield_now();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Barrier;
+    use std::sync::atomic::AtomicBool;
+
+    use super::*;
+
+    struct PanicsWhenDropped;
+
+    impl Drop for PanicsWhenDropped {
+        fn drop(&mut self) {
+            panic::resume_unwind(Box::new(()));
+        }
+    }
+
+    #[test]
+    fn a_second_payload_whose_drop_panics_neither_hides_the_first_nor_ends_the_borrow_early() {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(3).build().unwrap();
+        for second in [0, 1] {
+            let (team, everyone, is_done) = (Arc::new(Crew::default()), Barrier::new(3), AtomicBool::new(false));
+            let work = |index| {
+                everyone.wait();
+                if index == 1 - second {
+                    panic::resume_unwind(Box::new("first"));
+                }
+                while team.panic.lock().unwrap_or_else(PoisonError::into_inner).is_none() {
+                    std::thread::yield_now();
+                }
+                if index == second {
+                    panic::resume_unwind(Box::new(PanicsWhenDropped));
+                }
+                std::thread::sleep(Duration::from_millis(50));
+                is_done.store(true, SeqCst);
+            };
+            let (outcome, was_done) = pool.install(|| {
+                CREW.set(Some(team.clone()));
+                (panic::catch_unwind(AssertUnwindSafe(|| run(2, &work))), is_done.load(SeqCst))
+            });
+            assert!(was_done, "a helper outlived the borrow");
+            assert_eq!(outcome.unwrap_err().downcast_ref(), Some(&"first"));
+        }
     }
 }
