@@ -50,7 +50,7 @@ impl Layout {
     /// Whether there are no elements.
     #[inline]
     pub fn is_empty(&self) -> bool {
-        self.len() == 0
+        self.rows == 0 || self.cols == 0
     }
 
     /// Whether the elements fill their slice in row-major order.
@@ -60,9 +60,15 @@ impl Layout {
     }
 
     /// The length of the shortest slice that holds the elements.
+    ///
+    /// Unchecked reads rely on it. So where it would overflow it is `usize::MAX`, which no slice of numbers reaches.
     #[inline]
     pub fn span(&self) -> usize {
-        if self.is_empty() { 0 } else { self.offset(self.rows - 1, self.cols - 1) + 1 }
+        if self.is_empty() {
+            return 0;
+        }
+        let last_row = (self.rows - 1).saturating_mul(self.row_stride);
+        last_row.saturating_add((self.cols - 1).saturating_mul(self.col_stride)).saturating_add(1)
     }
 
     /// Where element `(i, j)` lies.
@@ -124,6 +130,12 @@ impl<'a, T> View<'a, T> {
         Self { elements: std::slice::from_ref(value), layout: Layout::strided(rows, cols, 0, 0) }
     }
 
+    /// Panics unless the layout lies within the elements. The fields are public, so unchecked reads must ask first.
+    #[inline]
+    pub(crate) fn assert_fits(&self) {
+        assert!(self.layout.span() <= self.elements.len(), "the layout reaches beyond its elements");
+    }
+
     /// The elements in row-major order, if that is how they lie.
     #[inline]
     pub fn as_slice(&self) -> Option<&'a [T]> {
@@ -145,5 +157,44 @@ impl<'a, T> View<'a, T> {
     #[inline]
     pub(crate) fn simplified(self) -> Self {
         Self { layout: self.layout.flattened().unwrap_or(self.layout), ..self }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::panic::catch_unwind;
+
+    use super::*;
+    use crate::algebra::Algebra;
+
+    const HALF: usize = 1 << (usize::BITS - 1);
+
+    #[test]
+    fn a_span_does_not_wrap() {
+        assert_eq!(Layout::strided(3, 2, 10, 4).span(), 25);
+        for layout in [
+            Layout::strided(3, 2, HALF, 1),
+            Layout::strided(2, 3, 1, HALF),
+            Layout::strided(2, 2, HALF, HALF),
+            Layout::line(2, usize::MAX),
+            Layout::contiguous(HALF, 4),
+        ] {
+            assert_eq!(layout.span(), usize::MAX, "{layout:?}");
+        }
+    }
+
+    #[test]
+    fn products_refuse_a_layout_whose_span_would_wrap() {
+        // With 31 of these strides, a batch of short rows would seem to end at once.
+        for (rows, stride) in [(3, HALF), (32, usize::MAX / 31 + 1)] {
+            let a = View { elements: &[1.0; 64], layout: Layout::strided(rows, 2, stride, 1) };
+            let b = View { elements: &[1.0; 2], layout: Layout::contiguous(2, 1) };
+            for outcome in [
+                catch_unwind(|| f64::matmul(a, b, &mut vec![0.0; rows])),
+                catch_unwind(|| f64::matvec(a, b.elements, &mut vec![0.0; rows])),
+            ] {
+                assert_eq!(outcome.unwrap_err().downcast_ref(), Some(&"the layout reaches beyond its elements"));
+            }
+        }
     }
 }

@@ -38,7 +38,7 @@ pub(super) fn matvec<T: Real>(a: View<'_, T>, x: &[T], out: &mut [T]) {
     }
 }
 
-/// A matrix, not empty, each of whose rows is a slice.
+/// A matrix, not empty, each of whose rows is a slice of `elements`.
 #[derive(Clone, Copy)]
 pub(super) struct Rows<'a, T> {
     pub(super) elements: &'a [T],
@@ -48,7 +48,9 @@ pub(super) struct Rows<'a, T> {
 }
 
 impl<'a, T: Real> Rows<'a, T> {
-    pub(super) fn of(View { elements, layout }: View<'a, T>) -> Option<Self> {
+    pub(super) fn of(view: View<'a, T>) -> Option<Self> {
+        view.assert_fits();
+        let View { elements, layout } = view;
         let rows = Self { elements, rows: layout.rows, cols: layout.cols, stride: layout.row_stride };
         (layout.col_stride == 1 && !layout.is_empty()).then_some(rows)
     }

@@ -23,8 +23,9 @@ pub(super) fn with_threads(multiplications: usize, mut work: impl FnMut(Par) + S
     }
 }
 
-fn matrix<T>(View { elements, layout }: View<'_, T>) -> MatRef<'_, T> {
-    assert!(elements.len() >= layout.span());
+fn matrix<T: Real>(view: View<'_, T>) -> MatRef<'_, T> {
+    view.assert_fits();
+    let View { elements, layout } = view;
     let (row_stride, col_stride) = (layout.row_stride as isize, layout.col_stride as isize);
     // SAFETY: the layout lies within `elements`, which are initialised and stay borrowed. A `MatRef` only reads, so
     // its elements may overlap.

@@ -91,13 +91,13 @@ impl<'a> Array<'a> {
 
     /// The elements that `layout` names, counting from `offset` past the first of these.
     pub fn part(self, offset: usize, layout: Layout) -> Self {
-        assert!(layout.is_empty() || offset + layout.span() <= self.layout.span());
+        assert!(layout.is_empty() || offset.saturating_add(layout.span()) <= self.layout.span());
         Self { start: self.start + offset, layout, ..self }
     }
 
     /// The same elements, which are contiguous, in another shape.
     pub fn shaped(self, rows: usize, cols: usize) -> Self {
-        assert!(self.layout.is_contiguous() && rows * cols == self.len());
+        assert!(self.layout.is_contiguous() && rows.checked_mul(cols) == Some(self.len()));
         Self { layout: Layout::contiguous(rows, cols), ..self }
     }
 
