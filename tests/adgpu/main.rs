@@ -22,6 +22,7 @@ mod checkpoints;
 mod closures;
 mod construction;
 mod control_flow;
+mod conventions;
 mod cuda;
 mod fixed_points;
 mod hessians;
