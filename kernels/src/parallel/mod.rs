@@ -109,7 +109,8 @@ mod tests {
 
     #[test]
     fn results_come_in_order_for_any_number_of_tasks_and_threads() {
-        for (threads, count) in [1, 2, 7].into_iter().flat_map(|threads| [0, 1, 5, 1000].map(|n| (threads, n))) {
+        let many = if cfg!(miri) { 20 } else { 1000 };
+        for (threads, count) in [1, 2, 7].into_iter().flat_map(|threads| [0, 1, 5, many].map(|n| (threads, n))) {
             let squares = with_threads(threads, || map(THRESHOLD, 0..count, |k| k * k));
             assert!(squares.into_iter().eq((0..count).map(|k| k * k)));
         }
@@ -125,7 +126,8 @@ mod tests {
     #[test]
     fn loops_nest_and_come_from_many_threads_at_once() {
         let triangle = |n: usize| map(THRESHOLD, 0..n, |k| map(THRESHOLD, 0..k, |_| 1).iter().sum::<usize>());
-        let check = || (0..300).for_each(|round| assert!(triangle(round % 9).into_iter().eq(0..round % 9)));
+        let rounds = if cfg!(miri) { 9 } else { 300 };
+        let check = || (0..rounds).for_each(|round| assert!(triangle(round % 9).into_iter().eq(0..round % 9)));
         std::thread::scope(|scope| {
             (0..3).for_each(|_| drop(scope.spawn(check)));
             with_threads(4, || rayon::join(check, check));

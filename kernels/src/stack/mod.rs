@@ -118,6 +118,9 @@ mod tests {
 
     use super::*;
 
+    /// Enough entries to reach a chunk of the standard size, and several unless Miri has to interpret them.
+    const MANY: usize = if cfg!(miri) { 2_500 } else { 100_000 };
+
     fn check<T: PartialEq + Debug>(len: usize, entry: impl Fn(usize) -> T) {
         let mut stack = Stack::new();
         (0..len).for_each(|k| stack.push(entry(k)));
@@ -137,11 +140,11 @@ mod tests {
         #[repr(align(256))]
         struct Aligned(usize);
 
-        for len in [0, 1, 16, 17, 5_000, 100_000] {
+        for len in [0, 1, 16, 17, MANY / 20, MANY] {
             check(len, |k| [k; 3]);
             check(len, |k| [k % 3 == 0; 3]);
             check(len, |_| [0.0; 0]);
-            check(len.min(5_000), Aligned);
+            check(len.min(MANY / 20), Aligned);
         }
         check(3, |k| [k; 20_000]);
     }
@@ -161,8 +164,8 @@ mod tests {
         let counted = Rc::new(());
         for _ in 0..2 {
             let mut stack = Stack::new();
-            (0..50_000).for_each(|_| stack.push(counted.clone()));
-            assert_eq!(Rc::strong_count(&counted), 50_001);
+            (0..MANY).for_each(|_| stack.push(counted.clone()));
+            assert_eq!(Rc::strong_count(&counted), MANY + 1);
         }
         assert_eq!(Rc::strong_count(&counted), 1);
     }

@@ -203,3 +203,35 @@ impl<T> Clone for Storage<T> {
         Self { owner: self.owner.clone(), ..*self }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn counting(len: u8) -> Storage<f64> {
+        Buffer::from((0..len).map(f64::from).collect::<Vec<_>>()).into()
+    }
+
+    #[test]
+    fn a_write_copies_a_window_only_while_it_is_shared() {
+        let whole = counting(5);
+        let (mut shared, mut last) = (whole.clone().narrow(1..3), whole.narrow(2..5));
+        shared.elements_mut()[1] = 7.0;
+        assert_eq!((shared.elements(), last.elements()), ([1.0, 7.0].as_slice(), [2.0, 3.0, 4.0].as_slice()));
+        last.elements_mut()[0] = 8.0;
+        assert_eq!((shared.copies(), last.copies()), (1, 0));
+        assert_eq!((shared.into_vec(), last.into_vec()), (vec![1.0, 7.0], vec![8.0, 3.0, 4.0]));
+    }
+
+    #[test]
+    fn a_window_is_written_in_place_once_another_thread_has_dropped_its_own() {
+        let mut storage = counting(3);
+        let other = storage.clone();
+        let reader = std::thread::spawn(move || other.elements().to_vec());
+        while !storage.is_unique() {
+            std::thread::yield_now();
+        }
+        storage.elements_mut().fill(9.0);
+        assert_eq!((storage.copies(), reader.join().unwrap()), (0, vec![0.0, 1.0, 2.0]));
+    }
+}
