@@ -1,4 +1,4 @@
-//! Writes a program for each seed, twice: for `#[adjoint]`, and for dual numbers. The compiler then runs both.
+//! Writes a program for each seed, three times: for `#[adjoint]`, without it, and for dual numbers.
 
 mod grammar;
 mod scope;
@@ -26,7 +26,8 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         let has_fixed_point = text.contains("#[fixed_point");
         // The exit tests of fixed points ask for more than `f32` can give.
         let real = if seed % 8 == 7 && !has_fixed_point { "f32" } else { "f64" };
-        let (mut adjoint, dual) = (for_adjoint(&text).replace("f64", real), for_duals(&text));
+        let mut adjoint = for_adjoint(&text).replace("f64", real);
+        let (unmarked, dual) = (without_attributes(&adjoint), for_duals(&text));
         // Second derivatives take long to compile, so only some programs have them.
         let mut hvp = "None".into();
         if seed % 5 == 0 {
@@ -35,7 +36,9 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         }
         let path = directory.join(format!("seed_{seed}.rs"));
         let imports = format!("use random_programs::with_{real}::*;");
-        fs::write(&path, format!("{imports}\n{adjoint}\npub mod dual {{\nuse random_programs::dual::*;\n{dual}}}\n"))?;
+        let unmarked = format!("pub mod unmarked {{\n{imports}\n{unmarked}}}");
+        let dual = format!("pub mod dual {{\nuse random_programs::dual::*;\n{dual}}}");
+        fs::write(&path, format!("{imports}\n{adjoint}\n{unmarked}\n{dual}\n"))?;
         writeln!(modules, "#[allow(warnings, clippy::all)] #[path = {path:?}] mod seed_{seed};")?;
         writeln!(table, "&random_programs::program!(seed_{seed}, {real}, {path:?}, {has_fixed_point}, {hvp}),")?;
     }
@@ -58,13 +61,17 @@ fn for_adjoint(text: &str) -> String {
     text.replace(['«', '»', '‹', '›', '⟦', '¦', '⟧'], "").replace("TOLERANCE", "1e-13")
 }
 
-/// The same program without adgpu's attributes, for a module in which `f64` names a dual number.
-fn for_duals(text: &str) -> String {
+/// The same program in plain Rust.
+fn without_attributes(text: &str) -> String {
     let mut pieces = text.split("#[");
     let first = pieces.next().unwrap_or_default().to_owned();
     let bare = pieces.fold(first, |bare, piece| bare + piece.split_once(']').expect("an attribute is closed").1);
+    bare.replace("struct ", "#[derive(Clone)] struct ")
+}
+
+/// The same program for a module in which `f64` names a dual number.
+fn for_duals(text: &str) -> String {
     [
-        ("struct ", "#[derive(Clone)] struct "),
         (" as f64»", " as _»"),
         ("«", "constant("),
         ("»", ")"),
@@ -77,5 +84,5 @@ fn for_duals(text: &str) -> String {
         (".norm() < TOLERANCE", ".is_negligible()"),
     ]
     .into_iter()
-    .fold(bare, |text, (mark, replacement)| text.replace(mark, replacement))
+    .fold(without_attributes(text), |text, (mark, replacement)| text.replace(mark, replacement))
 }

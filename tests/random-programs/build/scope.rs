@@ -41,6 +41,8 @@ pub struct Scope {
     pub returns: Option<String>,
     /// Whether the counter of side effects is at hand.
     pub has_ticks: bool,
+    /// Whether cells and globals may be used. A marked loop runs its body again, and needs the same values.
+    pub is_stateful: bool,
 }
 
 impl Scope {
@@ -57,7 +59,7 @@ impl Scope {
         self.frozen = self.variables.len();
     }
 
-    /// Rules out jumps to the outside, and side effects.
+    /// Rules out jumps to the outside, and the counter.
     pub fn enclose(&mut self) {
         (self.targets, self.returns, self.has_ticks) = (Vec::new(), None, false);
         self.is_enclosed = true;

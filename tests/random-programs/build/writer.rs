@@ -69,7 +69,8 @@ impl Writer<'_> {
         let (mut filling, mut parts) = (Filling::default(), template.split('§'));
         let text = self.fill_part(parts.next()?, &mut filling)?;
         for item in parts {
-            let outer = std::mem::take(&mut self.scope);
+            let inner = Scope { is_stateful: self.scope.is_stateful, ..Scope::default() };
+            let outer = std::mem::replace(&mut self.scope, inner);
             let item = self.fill_part(item.trim(), &mut filling)?;
             self.items.push(item + "\n");
             self.scope = outer;
@@ -118,8 +119,13 @@ impl Writer<'_> {
         let filled = match word.split_once('_') {
             None if word.is_empty() => return named,
             Some((access @ ("get" | "mut" | "own"), kind)) => self.choose(access, kind, filling)?,
-            Some((binding @ ("let" | "var" | "ref" | "refmut"), kind)) => {
-                let name = self.name_to_bind(number.is_none(), filling);
+            Some((binding @ ("let" | "var" | "ref" | "refmut" | "shadow"), kind)) => {
+                let chance_to_shadow = match (binding, number) {
+                    ("shadow", _) => 1.0,
+                    (_, None) => 0.15,
+                    (_, Some(_)) => 0.0,
+                };
+                let name = self.name_to_bind(chance_to_shadow, filling);
                 let (is_mutable, is_reference) = (matches!(binding, "var" | "refmut"), binding.starts_with("ref"));
                 filling.variables.push(Variable { name: name.clone(), kind: kind.into(), is_mutable, is_reference });
                 name
@@ -142,6 +148,7 @@ impl Writer<'_> {
             "enclosed" => self.scope.enclose(),
             "sealed" => _ = (self.scope.freeze(), self.scope.enclose()),
             "counted" => self.scope.has_ticks = true,
+            "stateful" | "stateless" => self.scope.is_stateful = word == "stateful",
             "fresh" => self.fuel = FUEL,
             _ => match word.strip_prefix("returns_") {
                 Some(symbol) => self.scope.returns = Some(symbol.into()),
@@ -155,6 +162,8 @@ impl Writer<'_> {
         match word {
             "name" => Some(self.new_name()),
             "digits" => Some(format!("{:.2}", 0.2 + 1.3 * self.random.f64())),
+            "site" => Some(self.random.usize(..1000).to_string()),
+            "needs_state" => self.scope.is_stateful.then(String::new),
             "ticks" => self.scope.has_ticks.then(|| "ticks".into()),
             "question" => (self.scope.returns.as_deref() == Some("result")).then(|| "?".into()),
             "returned" => self.expand(&self.scope.returns.clone()?),
@@ -175,13 +184,13 @@ impl Writer<'_> {
         format!("a{}", self.names)
     }
 
-    fn name_to_bind(&mut self, may_shadow: bool, filling: &Filling) -> String {
+    fn name_to_bind(&mut self, chance_to_shadow: f64, filling: &Filling) -> String {
         let is_free = |name: &&String| {
             !self.scope.pinned.contains(name) && filling.variables.iter().all(|bound| bound.name != **name)
         };
         let names: Vec<_> = self.scope.visible().map(|(variable, _)| &variable.name).filter(is_free).collect();
         match self.random.choice(names) {
-            Some(name) if may_shadow && self.random.f64() < 0.15 => name.clone(),
+            Some(name) if self.random.f64() < chance_to_shadow => name.clone(),
             _ => self.new_name(),
         }
     }

@@ -1,9 +1,10 @@
-//! Holds a program's value, derivatives and side effects against those of its copy over dual numbers.
+//! Holds a program's value and derivatives against its copy over dual numbers, and its effects against its unmarked copy.
 
 use adgpu::Real;
 use adgpu::array::Vector;
 
 use crate::dual::{self, Number, Watch};
+use crate::state::Effects;
 
 /// The unknowns are a vector of 3, a slice of 4 and a scalar.
 const UNKNOWNS: usize = 8;
@@ -26,6 +27,7 @@ pub struct Program<T: Real> {
     pub path: &'static str,
     pub has_fixed_point: bool,
     pub dual: Function<dual::Vector, Number, Option<Number>>,
+    pub unmarked: Function<Vector<T>, T, Option<T>>,
     pub value: Function<Vector<T>, T, Option<T>>,
     pub grad: Function<Vector<T>, T, Differentiated<T>>,
     pub jvp: Directional<T, (T, T)>,
@@ -40,6 +42,9 @@ macro_rules! program {
             path: $path,
             has_fixed_point: $has_fixed_point,
             dual: |x, y, p, data, n, ticks| $crate::Fallible::number($module::dual::cost(x, y, p, data, n, ticks)),
+            unmarked: |x, y, p, data, n, ticks| {
+                $crate::Fallible::number($module::unmarked::cost(x, y, p, data, n, ticks))
+            },
             value: |x, y, p, data, n, ticks| $crate::Fallible::number($module::cost(x, y, p, data, n, ticks)),
             grad: $module::cost_grad,
             jvp: $module::cost_jvp,
@@ -103,7 +108,7 @@ impl<T: Real> Program<T> {
         let mut random = fastrand::Rng::with_seed(attempt);
         let mut draw = || std::array::from_fn::<T, UNKNOWNS, _>(|_| T::constant(2.6 * random.f64() - 1.2));
         let (point, direction, n) = (draw(), draw(), (attempt as usize + 2) % 3);
-        let Expected { runs, ticks, watch } = self.expect(point.map(T::to_f64), direction.map(T::to_f64), n);
+        let Expected { runs, watch } = self.expect(point.map(T::to_f64), direction.map(T::to_f64), n);
 
         // Rounding errors grow with the largest number on the way, and again with the largest slope.
         let (precision, margin, limit) = match (size_of::<T>(), self.has_fixed_point) {
@@ -115,19 +120,6 @@ impl<T: Real> Program<T> {
             return Ok(Outcome::Skipped);
         }
         let tolerance = precision * watch.peak.powi(2);
-        let agree = |what: &str, got: Result<Vec<T>, String>, got_ticks: usize, want: Option<Vec<f64>>| {
-            let is_close = match (&got, &want) {
-                (Ok(got), Some(want)) => {
-                    got.len() == want.len() && got.iter().zip(want).all(|(a, b)| (a.to_f64() - b).abs() <= tolerance)
-                }
-                (got, want) => got.is_err() && want.is_none(),
-            };
-            (is_close && got_ticks == ticks).then_some(()).ok_or_else(|| {
-                format!(
-                    "{what} at {point:?}, n = {n}\n   got {got:?}, {got_ticks} ticks\n  want {want:?}, {ticks} ticks"
-                )
-            })
-        };
 
         let (x, y, p, data) = (Vector::from(&point[..3]), &point[3..7], point[7], Vector::from(DATA.map(T::constant)));
         let along = (&Vector::from(&direction[..3]), &direction[3..7], direction[7]);
@@ -139,25 +131,44 @@ impl<T: Real> Program<T> {
             parts.iter().map(|&part| part.clone()).collect::<Option<Vec<_>>>().map(|parts| parts.concat())
         };
 
-        let mut count = 0;
-        let got = (self.value)(&x, y, p, &data, n, &mut count);
-        agree("the value", got.map(|value| vec![value]).ok_or("an error".into()), count, value.clone())?;
+        let agree = |what: &str, got: Result<Vec<T>, String>, want: Option<Vec<f64>>| {
+            let is_close = match (&got, &want) {
+                (Ok(got), Some(want)) => {
+                    got.len() == want.len() && got.iter().zip(want).all(|(a, b)| (a.to_f64() - b).abs() <= tolerance)
+                }
+                (got, want) => got.is_err() && want.is_none(),
+            };
+            is_close
+                .then_some(())
+                .ok_or_else(|| format!("{what} at {point:?}, n = {n}\n   got {got:?}\n  want {want:?}"))
+        };
+        let listed = |value: Option<T>| value.map(|value| vec![value]).ok_or(String::from("an error"));
 
-        let mut count = 0;
-        let got = (self.grad)(&x, y, p, &data, n, &mut count).map_err(|error| error.to_string());
+        let (got, unmarked_effects) = Effects::of(|ticks| (self.unmarked)(&x, y, p, &data, n, ticks));
+        agree("the unmarked value", listed(got), value.clone())?;
+        let check = |what: &str, got, effects: Effects, want| {
+            agree(what, got, want)?;
+            (effects == unmarked_effects).then_some(()).ok_or_else(|| {
+                format!("the effects of {what} at {point:?}, n = {n}\n   got {effects:?}\n  want {unmarked_effects:?}")
+            })
+        };
+
+        let (got, effects) = Effects::of(|ticks| (self.value)(&x, y, p, &data, n, ticks));
+        check("the value", listed(got), effects, value.clone())?;
+
+        let (got, effects) = Effects::of(|ticks| (self.grad)(&x, y, p, &data, n, ticks));
         let got = got.map(|(value, gradient)| [vec![value], flat(gradient)].concat());
-        agree("`_grad`", got, count, join(&[&value, &gradient]))?;
+        check("`_grad`", got.map_err(|error| error.to_string()), effects, join(&[&value, &gradient]))?;
 
-        let mut count = 0;
-        let got = (self.jvp)(&x, y, p, &data, n, &mut count, along).map_err(|error| error.to_string());
-        agree("`_jvp`", got.map(|(value, slope)| vec![value, slope]), count, join(&[&value, &slope]))?;
+        let (got, effects) = Effects::of(|ticks| (self.jvp)(&x, y, p, &data, n, ticks, along));
+        let got = got.map(|(value, slope)| vec![value, slope]);
+        check("`_jvp`", got.map_err(|error| error.to_string()), effects, join(&[&value, &slope]))?;
 
         if let Some(hvp) = self.hvp {
-            let mut count = 0;
-            let got = hvp(&x, y, p, &data, n, &mut count, along).map_err(|error| error.to_string());
+            let (got, effects) = Effects::of(|ticks| hvp(&x, y, p, &data, n, ticks, along));
             let got = got.map(|(value, gradient, product)| [vec![value], flat(gradient), flat(product)].concat());
             let product = runs.as_ref().map(|runs| runs.iter().map(Number::curvature).collect());
-            agree("`_hvp`", got, count, join(&[&value, &gradient, &product]))?;
+            check("`_hvp`", got.map_err(|error| error.to_string()), effects, join(&[&value, &gradient, &product]))?;
         }
 
         let is_telling = gradient.iter().flatten().any(|partial| partial.abs() > 10.0 * tolerance);
@@ -165,20 +176,18 @@ impl<T: Real> Program<T> {
     }
 
     fn expect(&self, point: [f64; UNKNOWNS], direction: [f64; UNKNOWNS], n: usize) -> Expected {
-        let (data, mut ticks) = (dual::Vector::from(DATA.map(dual::constant)), 0);
+        let data = dual::Vector::from(DATA.map(dual::constant));
         let run = |k| {
             let at: [_; UNKNOWNS] = std::array::from_fn(|i| Number::unknown(point[i], i == k, direction[i]));
-            ticks = 0;
-            (self.dual)(&dual::Vector::from(&at[..3]), &at[3..7], at[7], &data, n, &mut ticks)
+            Effects::of(|ticks| (self.dual)(&dual::Vector::from(&at[..3]), &at[3..7], at[7], &data, n, ticks)).0
         };
         let (runs, watch) = Watch::over(|| (0..UNKNOWNS).map(run).collect::<Vec<_>>());
-        Expected { runs: runs.into_iter().collect(), ticks, watch }
+        Expected { runs: runs.into_iter().collect(), watch }
     }
 }
 
 struct Expected {
     /// The result with each unknown's partial derivative in turn, unless the program returns an error.
     runs: Option<Vec<Number>>,
-    ticks: usize,
     watch: Watch,
 }

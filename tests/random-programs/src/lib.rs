@@ -1,29 +1,30 @@
 //! What the random programs call, and the comparison that they are put to.
 //!
-//! The build script writes each program twice. One copy goes through `#[adjoint]`. The other is compiled as plain Rust
-//! over the dual numbers and naive arrays of [`dual`], which share no code with adgpu.
+//! The build script writes each program three times. One copy goes through `#[adjoint]`, and one is unmarked. The third
+//! runs over the dual numbers and naive arrays of [`dual`], which share no code with adgpu.
 
 mod compare;
 pub mod dual;
+mod state;
 
 pub use compare::{Fallible, Outcome, Program, Test};
-
-/// A side effect whose result, from 1 to 3, shows how many came before it.
-pub fn tick(ticks: &mut usize) -> usize {
-    *ticks += 1;
-    *ticks % 3 + 1
-}
 
 macro_rules! preludes {
     ($($module:ident: $real:ident, $($arrays:ident)::*;)*) => {$(
         #[doc = concat!("What a program in `", stringify!($real), "` imports.")]
         pub mod $module {
+            pub use std::cell::Cell;
             pub use std::mem;
 
             pub use adgpu::{Differentiable, Result, ScalarFunctions, adjoint, stop_gradient};
             pub use $($arrays)::*::{Matrix, SparseMatrix, Vector};
 
-            pub use crate::tick;
+            pub use crate::state::{DRAWS, draw, note, tick};
+
+            /// Draws through `&self`.
+            pub type Probe = crate::state::SharedSource<$real>;
+            /// Draws through `&mut self`.
+            pub type Stream = crate::state::ExclusiveSource<$real>;
 
             /// A 3 × 3 matrix with an entry to the right of each diagonal one.
             pub fn ring() -> SparseMatrix {

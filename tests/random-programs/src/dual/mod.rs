@@ -6,12 +6,17 @@ mod arrays;
 mod jet;
 mod number;
 
+pub use std::cell::Cell;
 pub use std::mem;
 
 pub use arrays::{Matrix, Vector, ring};
 pub use number::{Number, Number as f64, Watch, constant};
 
-pub use crate::{for_rounding, tick, update};
+pub use crate::state::{DRAWS, draw, note, tick};
+pub use crate::{for_rounding, update};
+
+pub type Probe = crate::state::SharedSource<Number>;
+pub type Stream = crate::state::ExclusiveSource<Number>;
 
 #[derive(Debug)]
 pub struct Failure;

@@ -171,6 +171,12 @@ impl Number {
     }
 }
 
+impl From<f32> for Number {
+    fn from(value: f32) -> Self {
+        constant(value.into())
+    }
+}
+
 impl Operand for Number {
     fn at(&self, _: usize) -> Number {
         *self
