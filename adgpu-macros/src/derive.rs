@@ -100,6 +100,10 @@ pub fn expand(item: &syn::DeriveInput) -> syn::Result<TokenStream> {
                     Self { #(#members: #traits::with_entries(&self.#members, delta.#slots),)* #(#copies,)* }
                 }
 
+                fn assign(&mut self, delta: Self::Delta) {
+                    #(#traits::assign(&mut self.#members, delta.#slots);)*
+                }
+
                 fn outline(&self, outline: &mut __adgpu::Outline) {
                     #(#traits::outline(&self.#members, outline);)*
                 }

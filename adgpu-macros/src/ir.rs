@@ -213,6 +213,8 @@ pub struct Inner {
     pub output: Var,
     pub body: Block,
     pub form: Form,
+    /// What its `?` returns.
+    pub returns: TokenStream,
     /// Each `name.field` that has another name inside.
     pub renames: Vec<(Vec<String>, Ident)>,
 }
@@ -220,10 +222,10 @@ pub struct Inner {
 /// How an [`Inner`] function is handed over.
 #[derive(Clone)]
 pub enum Form {
-    /// It runs on the spot, and gives its value and its derivative.
-    Iteration,
-    /// As two closures, one without and one with the derivative. `returns` is what their `?` returns.
-    Steps { parameters: TokenStream, returns: TokenStream },
+    /// As one closure, whose parameter `trial` says whether it is to give its derivative.
+    Iteration { trial: Ident },
+    /// As two closures, one without and one with the derivative.
+    Steps { parameters: TokenStream },
 }
 
 /// What the forward sweep does beyond the function itself.

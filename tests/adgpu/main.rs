@@ -4,8 +4,21 @@
 #[rustfmt::skip]
 mod contract {
     mod faults {
+        mod bisection_gives_zero;
+        mod exit_cannot_see_local;
+        mod exit_reads_outer_variable;
+        mod lagged_term_at_zero;
         mod method_runs_once_for_two_calls;
+        mod mixed_units_in_one_vector;
+        mod mixing_over_a_boundary;
         mod mtx_vector_object;
+        mod newton_with_line_search;
+        mod schedule_panics;
+        mod sinkhorn_in_a_loop;
+        mod sinkhorn_loose;
+        mod skipped_update_at_the_guess;
+        mod solution_at_zero;
+        mod unconverged_is_accepted;
     }
     mod fixed_point;
     mod language;

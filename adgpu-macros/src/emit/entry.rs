@@ -120,11 +120,11 @@ impl Entry<'_> {
 
     fn jvp(&self) -> TokenStream {
         let (value, (direction, slots)) = (local("value"), self.direction());
-        let linearise = self.linearise(quote!(__adgpu::Wanted::ALL));
+        let (linearise, zeros) = (self.linearise(quote!(__adgpu::Wanted::ALL)), self.zeros());
         let body = hygienic! {
             let mut inputs = #slots;
             #linearise
-            let tangent = __adgpu::Derivative::tangent(&derivative, &mut inputs);
+            let tangent = __adgpu::judged_tangent(&derivative, &mut inputs, &#value, || #zeros);
             let tangent = __adgpu::Differentiable::with_entries(&#value, tangent);
             ::core::result::Result::Ok((#value, tangent))
         };

@@ -26,13 +26,23 @@ impl Code<'_> {
         // The solver probes every input, whichever the caller wants.
         let recording =
             quote!({ let #wanted = #wanted.everything(); #declarations let #value = #forward; (#value, #derivative) });
-        let Form::Steps { parameters, returns } = &inner.form else { return recording };
-
-        let closures = [renamed(self.block(&inner.body), &inner.renames), recording].map(|body| {
+        let (plain, returns) = (renamed(self.block(&inner.body), &inner.renames), &inner.returns);
+        let attempted = |body: TokenStream| {
             let attempt = quote!(<#returns as __adgpu::Attempt>);
-            quote!(move |#parameters| (|| -> #attempt::Of<_> { #attempt::success(#body) })().into_iter().next())
-        });
-        quote!(#(#closures),*)
+            quote!((|| -> #attempt::Of<_> { #attempt::success(#body) })().into_iter().next())
+        };
+        match &inner.form {
+            Form::Iteration { trial } => {
+                let body = attempted(quote! {
+                    if #trial.is_recorded() { ::core::option::Option::Some(#recording.1) } else { #plain; ::core::option::Option::None }
+                });
+                quote!(|#trial| #body)
+            }
+            Form::Steps { parameters } => {
+                let closures = [plain, recording].map(attempted);
+                quote!(#(move |#parameters| #closures),*)
+            }
+        }
     }
 }
 

@@ -4,14 +4,37 @@ use std::cell::Cell;
 use std::panic::Location;
 
 use super::Outline;
-use super::fixed_point::Solved;
+use super::fixed_point::Start;
 
 #[derive(Default)]
 pub(super) struct Context {
     /// While an outer loop's adjoint is iterated: how many times smaller its correction is than its solution so far.
     pub(super) slack: Option<f64>,
-    /// The last solve of each loop, for its run in the next trip of an ordinary loop to start from.
-    pub(super) latest: Vec<(&'static Location<'static>, Outline, Solved)>,
+    /// Whether an outer loop's record is only being tested, so that solves may be rough and must be repeatable.
+    pub(super) is_probing: bool,
+    /// Whether a tangent has passed through a fixed point, which only an adjoint can judge.
+    pub(super) awaits_adjoint: bool,
+    /// While the body of a loop whose whole state has vanished runs again: the size of that loop's guess.
+    pub(super) size_of_zero: f64,
+    /// How many equations have been set up.
+    pub(super) solves: usize,
+    runs: Vec<(&'static Location<'static>, Runs)>,
+}
+
+/// The differentiated runs of one fixed-point loop.
+#[derive(Default)]
+pub(super) struct Runs {
+    pub(super) count: usize,
+    /// The last solve, for the run in the neighbouring iteration of an ordinary loop to start from.
+    pub(super) latest: Option<(Outline, Start)>,
+}
+
+impl Context {
+    pub(super) fn runs_of(&mut self, location: &'static Location<'static>) -> &mut Runs {
+        let position = self.runs.iter().position(|(known, _)| *known == location).unwrap_or(self.runs.len());
+        self.runs.extend((position == self.runs.len()).then(|| (location, Runs::default())));
+        &mut self.runs[position].1
+    }
 }
 
 thread_local! {
@@ -29,4 +52,12 @@ pub(super) fn with<R>(action: impl FnOnce(&mut Context) -> R) -> R {
     let result = action(&mut context);
     exchange(Some(context));
     result
+}
+
+/// See [`Context::awaits_adjoint`]. It makes no context, so a function without marked loops allocates none.
+pub(super) fn awaits_adjoint() -> bool {
+    let context = exchange(None);
+    let awaits = context.as_ref().is_some_and(|context| context.awaits_adjoint);
+    exchange(context);
+    awaits
 }

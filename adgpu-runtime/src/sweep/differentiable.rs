@@ -33,6 +33,10 @@ pub trait Differentiable {
     #[doc(hidden)]
     fn with_entries(&self, delta: Self::Delta) -> Self::Gradient;
 
+    /// Overwrites its numbers with those of `delta`. What it only refers to, or holds as factors, stays as it is.
+    #[doc(hidden)]
+    fn assign(&mut self, _delta: Self::Delta) {}
+
     #[doc(hidden)]
     fn outline(&self, outline: &mut Outline);
 
@@ -99,6 +103,10 @@ macro_rules! scalars {
                 delta + 0.0
             }
 
+            fn assign(&mut self, delta: Self) {
+                *self = delta;
+            }
+
             #[inline(always)]
             fn outline(&self, _: &mut Outline) {}
 
@@ -117,7 +125,7 @@ macro_rules! scalars {
 scalars!(f64 f32);
 
 macro_rules! arrays {
-    ($($array:ident => $gradient:ident: |$this:ident, $delta:ident| $len:expr, $numbers:expr, $rebuilt:expr, $outline:ident;)*) => {$(
+    ($($array:ident => $gradient:ident: |$this:ident, $delta:ident| $len:expr, $numbers:expr, $rebuilt:expr, $outline:ident $(, $assign:ident)?;)*) => {$(
         #[diagnostic::do_not_recommend]
         impl<T: Real> Differentiable for $array<T> {
             type Gradient = $gradient<T>;
@@ -136,6 +144,10 @@ macro_rules! arrays {
                 $rebuilt
             }
 
+            $(fn $assign(&mut self, delta: ArrayDelta<T>) {
+                *self = self.with_entries(delta);
+            })?
+
             fn outline(&self, outline: &mut Outline) {
                 outline.$outline(self);
             }
@@ -153,11 +165,11 @@ macro_rules! arrays {
 }
 
 arrays! {
-    Vector => Vector: |x, delta| x.len(), ArrayDelta::from_vector(x.clone()), delta.into_vector(x.len()), vector;
+    Vector => Vector: |x, delta| x.len(), ArrayDelta::from_vector(x.clone()), delta.into_vector(x.len()), vector, assign;
     Matrix => Matrix: |a, delta|
-        a.len(), ArrayDelta::from_matrix(a.clone()), delta.into_matrix(a.nrows(), a.ncols()), matrix;
+        a.len(), ArrayDelta::from_matrix(a.clone()), delta.into_matrix(a.nrows(), a.ncols()), matrix, assign;
     SparseMatrix => SparseMatrix: |a, delta|
-        a.nnz(), ArrayDelta::from_vector(a.values()), SparseMatrix::new(a.pattern().clone(), delta.into_vector(a.nnz())), sparse;
+        a.nnz(), ArrayDelta::from_vector(a.values()), SparseMatrix::new(a.pattern().clone(), delta.into_vector(a.nnz())), sparse, assign;
     Cholesky => Matrix: |c, delta|
         c.nrows() * c.ncols(), ArrayDelta::from_matrix(c.matrix()), delta.into_matrix(c.nrows(), c.ncols()), factor;
 }
@@ -195,7 +207,7 @@ constants!(str => String);
 
 /// Implements the trait for a type that stands for another, which `$inner` gives.
 macro_rules! transparent {
-    ($([$($generics:tt)*] $outer:ty => $target:ty, $gradient:ty: |$this:ident| $inner:expr, $wrap:expr;)*) => {$(
+    ($([$($generics:tt)*] $outer:ty => $target:ty, $gradient:ty: |$this:ident| $inner:expr, $wrap:expr $(, $assign:ident)?;)*) => {$(
         #[diagnostic::do_not_recommend]
         impl<$($generics)*> Differentiable for $outer {
             type Gradient = $gradient;
@@ -212,6 +224,10 @@ macro_rules! transparent {
                 let $this = self;
                 $wrap(<$target>::with_entries($inner, delta))
             }
+
+            $(fn $assign(&mut self, delta: Self::Delta) {
+                <$target>::assign(self, delta);
+            })?
 
             fn outline(&self, outline: &mut Outline) {
                 let $this = self;
@@ -233,8 +249,8 @@ macro_rules! transparent {
 
 transparent! {
     [T: Differentiable + ?Sized] &T => T, T::Gradient: |reference| reference, std::convert::identity;
-    [T: Differentiable] Box<T> => T, Box<T::Gradient>: |boxed| boxed, Box::new;
-    [T: Differentiable] Vec<T> => [T], Vec<T::Gradient>: |list| list, std::convert::identity;
+    [T: Differentiable] Box<T> => T, Box<T::Gradient>: |boxed| boxed, Box::new, assign;
+    [T: Differentiable] Vec<T> => [T], Vec<T::Gradient>: |list| list, std::convert::identity, assign;
 }
 
 #[diagnostic::do_not_recommend]
@@ -253,6 +269,10 @@ impl<T: Differentiable> Differentiable for [T] {
             .zip(self)
             .map(|(delta, element)| element.with_entries(delta))
             .collect()
+    }
+
+    fn assign(&mut self, delta: Self::Delta) {
+        delta.into_elements(self.len()).into_iter().zip(self).for_each(|(delta, element)| element.assign(delta));
     }
 
     fn outline(&self, outline: &mut Outline) {
@@ -285,6 +305,10 @@ impl<T: Differentiable, const N: usize> Differentiable for [T; N] {
         std::array::from_fn(|k| self[k].with_entries(super::take(&mut delta.0[k])))
     }
 
+    fn assign(&mut self, delta: Self::Delta) {
+        self.iter_mut().zip(delta.0).for_each(|(element, delta)| element.assign(delta));
+    }
+
     fn outline(&self, outline: &mut Outline) {
         self.as_slice().outline(outline);
     }
@@ -314,6 +338,12 @@ macro_rules! optional {
 
             fn with_entries(&self, delta: T::Delta) -> Self::Gradient {
                 self.iter().next().map(|value| value.with_entries(delta))
+            }
+
+            fn assign(&mut self, delta: T::Delta) {
+                if let Some(value) = self.iter_mut().next() {
+                    value.assign(delta);
+                }
             }
 
             fn outline(&self, outline: &mut Outline) {
@@ -354,6 +384,10 @@ macro_rules! tuple {
             #[inline]
             fn with_entries(&self, delta: Self::Delta) -> Self::Gradient {
                 ($(self.$number.with_entries(delta.0.$number),)*)
+            }
+
+            fn assign(&mut self, delta: Self::Delta) {
+                $(self.$number.assign(delta.0.$number);)*
             }
 
             fn outline(&self, outline: &mut Outline) {

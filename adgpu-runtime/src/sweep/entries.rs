@@ -100,9 +100,15 @@ impl Entries {
 
     /// The inverse of [`Self::of`].
     pub(crate) fn into_delta<T: Differentiable + ?Sized>(self, value: &T) -> T::Delta {
-        let (doubles, singles, scalars) =
-            (self.doubles.into_iter(), self.singles.into_iter(), self.scalars.into_iter());
-        value.read_entries(&mut EntryReader { doubles, singles, scalars })
+        value.read_entries(&mut self.into_reader())
+    }
+
+    pub(super) fn into_reader(self) -> EntryReader {
+        EntryReader {
+            doubles: self.doubles.into_iter(),
+            singles: self.singles.into_iter(),
+            scalars: self.scalars.into_iter(),
+        }
     }
 
     /// All numbers in one list: those of the `f64` arrays, of the `f32` arrays, and then the scalars.

@@ -4,13 +4,15 @@
 //! function that the macro never saw. So under [`catch`] such an error unwinds, without the panic hook.
 
 use std::cell::Cell;
-use std::panic::{AssertUnwindSafe, Location, catch_unwind, resume_unwind};
+use std::panic::{self, AssertUnwindSafe, Location, catch_unwind, resume_unwind};
+use std::sync::Once;
 
 use super::context;
 use crate::{Error, Result};
 
 thread_local! {
     static CATCHING: Cell<bool> = const { Cell::new(false) };
+    static IS_ATTEMPTING: Cell<bool> = const { Cell::new(false) };
 }
 
 impl Error {
@@ -43,5 +45,38 @@ fn catch_erased(body: &mut dyn FnMut()) -> Result<()> {
     match outcome.map_err(|payload| *payload.downcast::<Error>().unwrap_or_else(|other| resume_unwind(other))) {
         Err(error) if error.is_of_device() => Err(error.moved_to(Location::caller())),
         outcome => outcome,
+    }
+}
+
+/// Runs code of the user's on values that the program never gave it. An error or a panic is then no fault of the
+/// program, and gives nothing. Only a device's error is passed on.
+pub(super) fn attempt<T>(body: impl FnOnce() -> T) -> Option<T> {
+    let (mut body, mut outcome) = (Some(body), None);
+    attempt_erased(&mut || outcome = body.take().map(|body| body()));
+    outcome
+}
+
+fn attempt_erased(body: &mut dyn FnMut()) {
+    static SILENCE: Once = Once::new();
+    if cfg!(panic = "unwind") && !std::thread::panicking() {
+        SILENCE.call_once(|| {
+            let report = panic::take_hook();
+            panic::set_hook(Box::new(move |panic| {
+                if !IS_ATTEMPTING.get() {
+                    report(panic);
+                }
+            }));
+        });
+    }
+    let (outer, slack) =
+        ((CATCHING.replace(true), IS_ATTEMPTING.replace(true)), context::with(|context| context.slack));
+    let outcome = catch_unwind(AssertUnwindSafe(body));
+    CATCHING.set(outer.0);
+    IS_ATTEMPTING.set(outer.1);
+    context::with(|context| context.slack = slack);
+    if let Err(Ok(error)) = outcome.map_err(|payload| payload.downcast::<Error>())
+        && error.is_of_device()
+    {
+        error.raise();
     }
 }

@@ -32,7 +32,7 @@ pub use derivative::{Boxed, Derivative, Slot, Sweeps, fill, takes, unchanged};
 pub use differentiable::{Differentiable, Scalar, owned, seed};
 pub use entries::{Entries, EntryReader, Outline};
 pub use failure::catch;
-pub use fixed_point::FixedPoint;
+pub use fixed_point::{FixedPoint, Recent, Trial, judged_tangent};
 pub use guard::{AdjointMethod, Discrete, NotAdjoint, constant, discrete, same, standard, with_delta, without_cells};
 pub use items::while_left;
 pub use linear::{Delta, Linear, Wanted};

@@ -108,23 +108,6 @@ fn conjugate_gradients_are_right_or_refused() {
 }
 
 #[test]
-fn a_loop_that_skips_its_update_at_the_solution() {
-    #[adjoint]
-    fn cost(p: f64, guess: f64) -> f64 {
-        let mut z = guess;
-        #[fixed_point]
-        for _ in 0..60 {
-            if (z - 2.0 * p).abs() > 1e-12 {
-                z = z / 2.0 + p;
-            }
-        }
-        z
-    }
-    assert_refused(cost_grad(1.0, 2.0), "leaves the state alone");
-    assert_refused(cost_grad(1.0, 0.0), "converge");
-}
-
-#[test]
 fn state_that_a_failed_loop_leaves_behind() {
     #[adjoint(wrt(u, p))]
     fn solve(u: &mut Vector, p: f64) -> adgpu::Result<()> {

@@ -79,8 +79,7 @@ impl<'a> Lowering<'a> {
             }));
             let end = quote!({ #prints.note(&#note); #(#lenders.give_back(#names);)* #last });
 
-            let returns = this.fallible_output.clone().unwrap_or_else(|| quote!(Option<()>));
-            let mut inner = this.inner(&repeated, Form::Steps { parameters, returns }, start, end, span);
+            let mut inner = this.inner(&repeated, Form::Steps { parameters }, start, end, span);
             inner.renames.splice(..0, loans.iter().map(|loan| (loan.path.clone(), loan.name.clone())));
 
             let (result, operands) = (this.temporary(Kind::Unknown, true, span), this.inputs_of(&repeated, span));

@@ -11,25 +11,24 @@ use syn::Expr;
 use syn::visit::Visit;
 
 use super::exits::Site;
-use super::repeat::{Captured, Repeated, nested_pairs, reference};
+use super::repeat::{Captured, Repeated, nested_pairs};
 use super::{Marked, Pass};
-use crate::ir::{Form, Frame, Runs, Special, Statement};
+use crate::ir::{Frame, Runs};
 use crate::lower::Lowering;
 use crate::lower::control::Destination;
 use crate::lower::scope::{Binding, Local};
-use crate::lower::value::{Borrow, Value};
+use crate::lower::value::Borrow;
 use crate::marks::Mark;
 use crate::scan::{Scan, Use};
 use crate::syntax;
-use crate::types::Kind;
 
 /// What the exits of a loop have found so far.
 #[derive(Clone, Default)]
 pub struct Progress {
     /// Any of the recorded iterations. They all have the same state.
-    repeated: Option<Rc<Repeated>>,
-    /// The variables whose values at the top of the last trip are needed.
-    kept: Vec<Captured>,
+    pub(super) repeated: Option<Rc<Repeated>>,
+    /// The variables whose values at the top of the last iteration are needed.
+    pub(super) kept: Vec<Captured>,
     /// Whether some exit leaves the derivative to the code after the loop.
     has_plain_exit: bool,
 }
@@ -59,7 +58,11 @@ impl<'a> Lowering<'a> {
 
         let last_item = marked.last_item();
         let top = self.aside(marked, |this| {
-            this.run(quote_spanned!(span=> #solver.trip();));
+            this.run(quote_spanned!(span=> #solver.count();));
+            for captured in repeated.counters() {
+                let (recent, copy) = (marked.recent(captured), captured.copy());
+                this.run(quote!(#recent.note(|| #copy);));
+            }
             for captured in &progress.kept {
                 let (holder, copy) = (captured.holder("top"), captured.copy());
                 this.run(quote!(let #holder = #copy;));
@@ -71,18 +74,17 @@ impl<'a> Lowering<'a> {
             // It follows the `let` of the loop's pattern.
             insertions.push((
                 2,
-                self.aside(marked, |this| {
-                    this.run(quote!(#last_item = ::core::option::Option::Some((#(__adgpu::copy(&#names),)*));))
-                }),
+                self.aside(marked, |this| this.run(quote!(#last_item.keep((#(__adgpu::copy(&#names),)*));))),
             ));
         }
-        let declare_last_item =
-            (insertions.len() > 1).then(|| quote!(let mut #last_item = ::core::option::Option::None;));
+        let counters = repeated.counters().map(|captured| marked.recent(captured));
+        let recents: Vec<_> = counters.chain((insertions.len() > 1).then_some(last_item)).collect();
         self.unrecord(position, marked, insertions);
 
         let before = self.aside(marked, |this| {
             let state = nested_pairs(repeated.state().map(Captured::reference));
-            this.run(quote_spanned!(span=> let mut #solver = __adgpu::FixedPoint::start(&#state); #declare_last_item));
+            this.run(quote_spanned!(span=> let mut #solver = __adgpu::FixedPoint::start(&#state);));
+            this.run(quote!(#(let mut #recents = __adgpu::Recent::new();)*));
             for (name, value) in &mark.options {
                 let value = this.option(value);
                 this.run(quote_spanned!(name.span()=> #solver.#name(#value);));
@@ -172,8 +174,7 @@ impl<'a> Lowering<'a> {
                     "the exit of a `#[fixed_point]` loop can use only active values that a `let` owns before its test";
                 self.refuse_loop(name.span(), problem);
             }
-            let var = self.add_variable(name.clone(), old.kind, true);
-            self.variables[var].mutable = old.writable;
+            let var = self.stand_in(&name, &old);
             self.bind(&name, Binding::Variable(Local::new(var)));
             names.push(name);
         }
@@ -181,7 +182,7 @@ impl<'a> Lowering<'a> {
     }
 
     /// Runs `action` with only the scope outside the loop.
-    fn outside<R>(&mut self, marked: &Marked, action: impl FnOnce(&mut Self) -> R) -> R {
+    pub(super) fn outside<R>(&mut self, marked: &Marked, action: impl FnOnce(&mut Self) -> R) -> R {
         let (inside, hidden) = (self.scope.split_off(marked.scope), self.hidden.len());
         self.hidden.extend(inside.iter().map(|entry| entry.name.clone()));
         let result = action(self);
@@ -191,7 +192,7 @@ impl<'a> Lowering<'a> {
         result
     }
 
-    /// Whether the variables after the loop are as good as those at the top of its last trip.
+    /// Whether the variables after the loop are as good as those at the top of its last iteration.
     fn can_settle_after(&self, marked: &Marked, site: Site) -> bool {
         let differs = |name: &Ident| {
             self.is_own_of(marked, name) || (self.is_tracked(name) && self.straddles(marked, site, name))
@@ -199,7 +200,7 @@ impl<'a> Lowering<'a> {
         !self.written_in(marked, ..).iter().any(differs)
     }
 
-    fn is_tracked(&self, name: &Ident) -> bool {
+    pub(super) fn is_tracked(&self, name: &Ident) -> bool {
         self.named(name).is_some_and(|value| value.is_active())
     }
 
@@ -214,121 +215,14 @@ impl<'a> Lowering<'a> {
     }
 
     /// Whether the variable is written both before and after the exit, so that it differs there from the loop's top.
-    fn straddles(&self, marked: &Marked, site: Site, name: &Ident) -> bool {
+    pub(super) fn straddles(&self, marked: &Marked, site: Site, name: &Ident) -> bool {
         self.written_in(marked, ..=site.statement).contains(name)
             && self.written_in(marked, site.statement..).contains(name)
     }
 
     /// Whether the variable gets its first value in a `loop`, and so is no part of the state.
-    fn is_own_of(&self, marked: &Marked, name: &Ident) -> bool {
+    pub(super) fn is_own_of(&self, marked: &Marked, name: &Ident) -> bool {
         matches!(marked.expr, Expr::Loop(_))
             && matches!(self.binding(name), Some(Binding::Variable(local)) if local.deferred)
-    }
-
-    /// Records one more iteration, and gives the derivative at the solution to the state and to the names in `seen`.
-    fn settle(&mut self, marked: &Rc<Marked<'a>>, site: Option<Site<'a>>, seen: &[Ident], progress: &mut Progress) {
-        let (solver, span) = (&marked.solver, marked.span);
-        let seen_values: Vec<_> = seen.iter().filter_map(|name| self.named(name)).collect();
-        let (result, outputs) = self.outside(marked, |this| {
-            let (mut repeated, outputs) = this.iteration(marked, site, seen);
-            if let Some(captured) = repeated.captured.iter().find(|captured| this.hidden.contains(&captured.name)) {
-                let problem =
-                    "the body of this `#[fixed_point]` loop shadows this variable before its exit; rename one of them";
-                this.refuse_loop(captured.name.span(), problem);
-            }
-            let own: Vec<_> = repeated
-                .captured
-                .extract_if(.., |captured| captured.is_written && this.is_own_of(marked, &captured.name))
-                .collect();
-            let own = own.iter().map(|captured| &captured.name);
-
-            let mut start = quote!(#(let mut #own;)*);
-            for captured in repeated.written() {
-                let (holder, top) = (captured.holder("again"), captured.holder("top"));
-                let is_from_top =
-                    site.is_some_and(|site| captured.inner.is_none() || this.straddles(marked, site, &captured.name));
-                let copy = if is_from_top { quote!(#top) } else { captured.copy() };
-                if is_from_top && !progress.kept.iter().any(|kept| kept.name == captured.name) {
-                    progress.kept.push(captured.clone());
-                }
-                this.run(quote!(let mut #holder = #copy;));
-                start.extend(captured.rebind(&holder));
-            }
-            let (state, [before, reached]) =
-                (nested_pairs(repeated.state().map(Captured::reference)), marked.locals(["before", "reached"]));
-            start.extend(quote!(let #before = __adgpu::owned(&#state); let mut #reached = false;));
-            let inner = this.inner(
-                &repeated,
-                Form::Iteration,
-                start,
-                quote!((#before, __adgpu::owned(&#state), #reached)),
-                span,
-            );
-
-            let (result, operands) = (this.temporary(Kind::Unknown, true, span), this.inputs_of(&repeated, span));
-            let (function, parameters) = (quote_spanned!(span=> #solver.settle), &this.variables[operands[1]].name);
-            let arguments = vec![quote!(&#parameters)];
-            this.push(Statement::Special(Special { result, function, operands, arguments, inner: Some(inner), span }));
-            progress.repeated = Some(Rc::new(repeated));
-            (result, outputs.iter().filter_map(|name| this.named(name)).collect::<Vec<Value>>())
-        });
-        self.unpack(result, outputs.into_iter().chain(seen_values), span);
-    }
-
-    /// The body without its exits. Also returns the outer names that it changes, whose values its output lists.
-    fn iteration(&mut self, marked: &Rc<Marked<'a>>, site: Option<Site<'a>>, seen: &[Ident]) -> (Repeated, Vec<Ident>) {
-        let whole = Scan::of(marked.expr);
-        let exits: Vec<_> =
-            marked.exits.sites.iter().map(|site| Scan::with(|scan| scan.visit_block(site.block))).collect();
-        let (mut outputs, mut in_exits) =
-            (Vec::new(), exits.iter().flat_map(|scan| self.written_by(scan)).collect::<Vec<_>>());
-        for name in self.written_by(&whole) {
-            match in_exits.iter().position(|other| *other == name) {
-                Some(position) => drop(in_exits.swap_remove(position)),
-                None if self.is_tracked(&name) && !outputs.contains(&name) => outputs.push(name),
-                None => {}
-            }
-        }
-        let repeated = self.repeat(&whole, exits, marked.span, |this, output| {
-            let view = super::View { site, names: [&outputs, seen].concat(), output };
-            this.passes.push(Pass::Iteration(marked.clone(), view.clone()));
-            let label = match marked.expr {
-                Expr::While(syn::ExprWhile { label, cond, .. }) => {
-                    if this.is_live(&**cond) {
-                        this.effect(cond);
-                    }
-                    label
-                }
-                Expr::ForLoop(syn::ExprForLoop { label, pat, .. }) => {
-                    let (solver, last_item) = (&marked.solver, marked.last_item());
-                    let names = syntax::bindings(pat).into_iter().map(|binding| &binding.ident);
-                    this.push(Statement::Inert(
-                        quote!(let ::core::option::Option::Some((#(#names,)*)) = #last_item.clone() else { #solver.cannot_repeat() };),
- Vec::new(),
-                    ));
-                    this.bind_pattern(pat, Value::unit(marked.span));
-                    label
-                }
-                Expr::Loop(syn::ExprLoop { label, .. }) => label,
-                _ => unreachable!("only loops keep their marks"),
-            };
-            if site.is_none() {
-                this.show(marked, &view);
-            }
-            let (body, once) = (marked.body, quote!(#label for _ in 0..1));
-            let continues = syntax::any_token(&quote!(#body), &|token, _| token.to_string() == "continue");
-            let arm = (if continues { once } else { quote!() }, this.block(body, Destination::Nowhere));
-            this.construct(Destination::Nowhere, Frame::Bare, vec![arm], Runs::Once);
-            this.passes.pop();
-        });
-        (repeated, outputs)
-    }
-
-    /// Makes the present values of the view's names the output of the iteration.
-    pub(super) fn show(&mut self, marked: &Marked, view: &super::View) {
-        let values: Vec<_> = view.names.iter().filter_map(|name| self.named(name)).collect();
-        self.list_of(view.output, values.into_iter().map(|value| (reference(&value), value)), marked.span);
-        let [reached] = marked.locals(["reached"]);
-        self.run(quote!(#reached = true;));
     }
 }

@@ -1,13 +1,17 @@
 //! Marked loops. The loop itself runs unrecorded, and its derivative comes from running its body again.
 //!
-//! The survey takes a marked loop for an ordinary one, so all of this happens in the second lowering.
+//! The survey takes a marked loop for an ordinary one, apart from `steering`, so the rest happens in the second
+//! lowering.
 
 mod changes;
 mod checkpoint;
 mod exits;
 mod fixed_point;
+mod iteration;
 mod repeat;
+mod side_effects;
 mod slice;
+mod steering;
 
 use std::rc::Rc;
 
@@ -25,7 +29,7 @@ use crate::scan::Scan;
 use crate::syntax::{self, Key};
 use crate::types::Kind;
 use exits::{Exits, Site};
-use repeat::Repeated;
+use repeat::{Captured, Repeated};
 
 /// A marked loop that is being lowered.
 pub struct Marked<'a> {
@@ -48,6 +52,17 @@ impl Marked<'_> {
     fn last_item(&self) -> Ident {
         let [last_item] = self.locals(["item"]);
         last_item
+    }
+
+    /// The runtime object of one more run of the body.
+    fn trial(&self) -> Ident {
+        let [trial] = self.locals(["trial"]);
+        trial
+    }
+
+    /// What holds a passive variable's values in the latest iterations.
+    fn recent(&self, counter: &Captured) -> Ident {
+        counter.holder(&format!("recent{}", self.solver))
     }
 }
 
@@ -82,15 +97,23 @@ impl<'a> Pass<'a> {
 impl<'a> Lowering<'a> {
     /// Lowers `expr` if it is a marked loop.
     pub(super) fn marked_loop(&mut self, expr: &'a Expr, to: Destination) -> bool {
-        let Some(mark) = self.body.mark(Key::of(expr)).filter(|_| !self.is_surveying()) else { return false };
+        let Some(mark) = self.body.mark(Key::of(expr)) else { return false };
         let (Expr::Loop(syn::ExprLoop { label, body, .. })
         | Expr::While(syn::ExprWhile { label, body, .. })
         | Expr::ForLoop(syn::ExprForLoop { label, body, .. })) = expr
         else {
             unreachable!("only loops keep their marks")
         };
+        let exits = Exits::of(label.as_ref(), body);
+        if self.is_surveying() {
+            match mark.method {
+                Method::FixedPoint => self.steered_loop(expr, body, &exits, to),
+                Method::Checkpoint => self.plain_loop(expr, to),
+            }
+            return true;
+        }
         let solver = self.temporary(Kind::Unknown, false, mark.span);
-        let (exits, solver) = (Exits::of(label.as_ref(), body), self.variables[solver].name.clone());
+        let solver = self.variables[solver].name.clone();
         let marked = Rc::new(Marked { expr, body, exits, solver, scope: self.scope.len(), span: mark.span });
         match mark.method {
             Method::FixedPoint => self.fixed_point(&marked, mark, to),

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::{quote, quote_spanned};
 
-use super::slice;
+use super::{side_effects, slice};
 use crate::ir::{Block, Change, Form, Frame, Inner, Place, Runs, Statement, Step, Var};
 use crate::lower::Lowering;
 use crate::lower::control::Destination;
@@ -59,6 +59,11 @@ impl Captured {
         super::hidden_name(&format!("{purpose}_{}", syn::ext::IdentExt::unraw(&self.name)))
     }
 
+    /// Code for a shared reference to the copy in `holder`.
+    pub fn held(&self, holder: &Ident) -> TokenStream {
+        if self.outer.borrow == Borrow::Mutable { quote!(#holder.lend()) } else { quote!(&#holder) }
+    }
+
     /// A `let` that puts the copy in `holder` in its place.
     pub fn rebind(&self, holder: &Ident) -> TokenStream {
         let name = &self.name;
@@ -82,6 +87,11 @@ impl Repeated {
 
     pub fn parameters(&self) -> impl Iterator<Item = &Captured> + Clone {
         self.captured.iter().filter(|captured| captured.inner.is_some() && !captured.is_written)
+    }
+
+    /// The passive variables that the body changes and depends on.
+    pub fn counters(&self) -> impl Iterator<Item = &Captured> + Clone {
+        self.written().filter(|captured| captured.inner.is_none())
     }
 
     pub fn written(&self) -> impl Iterator<Item = &Captured> + Clone {
@@ -115,13 +125,12 @@ impl<'a> Lowering<'a> {
         for (name, _) in &uses {
             let is_new = !captured.iter().any(|known| known.name == *name);
             let (Some(position), Some(outer), true) = (self.resolve(name), self.named(name), is_new) else { continue };
-            let inner = outer.is_active().then(|| self.add_variable(name.clone(), outer.kind, true));
+            let inner = outer.is_active().then(|| self.stand_in(name, &outer));
             if let Some(var) = inner {
                 let deferred = outer.root.is_some_and(|root| self.local(root).deferred);
                 let whole = outer.place().filter(|place| place.path.is_empty());
                 let key = whole.and_then(|place| self.keys.get(&place.root)).copied();
                 self.keys.extend(key.map(|key| (var, key)));
-                self.variables[var].mutable = outer.writable;
                 self.variables[var].behind_reference = outer.borrow == Borrow::Mutable;
                 self.scope[position].binding = Binding::Variable(Local { deferred, ..Local::new(var) });
             }
@@ -144,6 +153,9 @@ impl<'a> Lowering<'a> {
         // What an immutable variable from outside holds is a log or a cell, since the loop would not copy a `&mut`.
         let is_inside = |change: &Change| change.var.is_some_and(|var| var.0 >= first_inner);
         let dropped = slice::prune(&mut body, &needed, &|change| change.is_writable || is_inside(change));
+        side_effects::drop_nested(&mut body, &|name| {
+            captured.iter().any(|captured| captured.name == name && !captured.outer.writable)
+        });
         let of_outer =
             dropped.into_iter().filter(|change| change.is_writable && change.var.is_some() && !is_inside(change));
         let left_out: Vec<_> =
@@ -192,6 +204,14 @@ impl<'a> Lowering<'a> {
         Repeated { body, output, captured, mentioned }
     }
 
+    /// A variable with a derivative of its own for the value that `name` has. The original's `let` still has to run.
+    pub(super) fn stand_in(&mut self, name: &Ident, original: &Value) -> Var {
+        original.roots().into_iter().chain(original.root).for_each(|root| self.variables[root].other_uses += 1);
+        let var = self.add_variable(name.clone(), original.kind, true);
+        self.variables[var].mutable = original.writable;
+        var
+    }
+
     /// The function whose inputs are the lists of state and of parameters. `start` and `end` go around its body.
     pub(super) fn inner(
         &mut self,
@@ -222,7 +242,15 @@ impl<'a> Lowering<'a> {
             .written()
             .any(|captured| captured.name == "self")
             .then(|| (vec!["self".into()], super::hidden_name("self")));
-        Box::new(Inner { inputs, output: repeated.output, body, form, renames: own_self.into_iter().collect() })
+        let returns = self.fallible_output.clone().unwrap_or_else(|| quote!(::core::option::Option<()>));
+        Box::new(Inner {
+            inputs,
+            output: repeated.output,
+            body,
+            form,
+            returns,
+            renames: own_self.into_iter().collect(),
+        })
     }
 
     /// The lists of state and of parameters, as they are outside the loop.

@@ -1,138 +1,116 @@
-//! Solves `w = b + T w`, where `T` is one sweep over the recorded iteration.
+//! Sums `t + T t + T² t + ..`, the correction for a residual `t`.
 //!
-//! The solution is summed as `b + T b + T² b + ..`. The terms shrink without a floor of rounding errors, and the rate
-//! at which they do says how much the rest of them can add.
+//! The terms shrink without a floor of rounding errors, and the rate at which they do says how much the rest of them
+//! can add. They are measured by blocks until those have converged, which is cheap, and then by entries.
 
-use super::space::{equilibrating, relative, widen};
-use super::{Options, gmres};
-use crate::sweep::{Entries, context};
+use super::accuracy::MOST_ERROR;
+use super::equation::{ENTRY_ALLOWANCE, Equation};
+use super::space::relative;
+use crate::sweep::Entries;
 
-/// A solution with its right-hand side, as the start of a later solve.
-#[derive(Clone)]
-pub(in crate::sweep) struct Solved {
-    rhs: Entries,
-    pub(super) solution: Entries,
-    /// `1 / (1 − ρ)`, for the rate of contraction `ρ`: how much larger an error is than its residual.
-    pub(super) amplification: f64,
+/// What the terms are measured against.
+enum Scale {
+    /// The norm of each block of the solution, or of any term that cancelled in it.
+    Blocks(Vec<f64>),
+    Entries(Entries),
 }
 
-pub(super) struct Equation<'e> {
-    sweep: &'e dyn Fn(Entries) -> Entries,
-    options: &'e Options,
-    /// How many trips the primal loop made, and the relative residual that it reached.
-    primal: (usize, f64),
-    /// How much less accurate than usual this solve may be, because it serves a correction of an outer one.
-    slack: f64,
-    pub(super) rhs: Entries,
-    pub(super) solution: Entries,
-    /// The size of each block of the solution, or of any term that cancelled in it.
-    pub(super) scales: Vec<f64>,
-    pub(super) amplification: f64,
-    pub(super) sweeps: usize,
-    pub(super) residual: f64,
-}
-
-impl<'e> Equation<'e> {
-    pub(super) fn new(
-        sweep: &'e dyn Fn(Entries) -> Entries,
-        rhs: Entries,
-        options: &'e Options,
-        primal: (usize, f64),
-    ) -> Self {
-        let slack = context::with(|context| context.slack).filter(|_| options.warm_start).unwrap_or(1.0);
-        let (solution, scales) = (rhs.clone(), rhs.norms());
-        Self { sweep, options, primal, slack, rhs, solution, scales, amplification: 1.0, sweeps: 0, residual: 1.0 }
-    }
-
-    /// The relative error to reach. By default that is half the primal's.
-    pub(super) fn tolerance(&self) -> f64 {
-        let floor = self.rhs.epsilon().max(1e-12);
-        let own = self.options.tol.unwrap_or((0.5 * self.primal.1 * self.amplification).clamp(floor, 1e-6));
-        (own * self.slack).min(1e-3).max(own)
-    }
-
-    pub(super) fn may_sweep(&self) -> bool {
-        self.sweeps < self.options.max_iter.unwrap_or((10 * self.primal.0).max(50_000))
-    }
-
-    /// `T term`, for a term that is `slack` times smaller than the solution.
-    pub(super) fn apply(&mut self, term: Entries, slack: f64) -> Entries {
-        self.sweeps += 1;
-        let outer = context::with(|context| context.slack.replace(self.slack * slack));
-        let image = (self.sweep)(term);
-        context::with(|context| context.slack = outer);
-        image
-    }
-
-    /// `b + T w − w`.
-    pub(super) fn residual_of(&mut self, solution: &Entries) -> Entries {
-        self.apply(solution.clone(), 1.0).plus(-1.0, solution).plus(1.0, &self.rhs)
-    }
-
-    /// Returns nothing if the solve diverges or runs out of sweeps.
-    pub(super) fn solve(&mut self, earlier: Option<&Solved>) -> Option<Solved> {
-        let mut term =
-            earlier.and_then(|earlier| self.start_from(earlier)).unwrap_or_else(|| self.apply(self.rhs.clone(), 1.0));
-        if let Some(restart) = self.options.gmres {
-            term = gmres::improve(self, term, restart);
+impl Scale {
+    fn update(&mut self, equation: &Equation) {
+        match self {
+            Self::Blocks(scales) => widen(scales, &equation.solution.norms()),
+            Self::Entries(scale) => *scale = equation.scale(),
         }
-        let solved = |this: &Self| Solved {
-            rhs: this.rhs.clone(),
-            solution: this.solution.clone(),
-            amplification: this.amplification,
+    }
+
+    fn measure(&mut self, term: &Entries) -> f64 {
+        match self {
+            Self::Blocks(scales) => {
+                let sizes = term.norms();
+                widen(scales, &sizes);
+                relative(&sizes, scales)
+            }
+            Self::Entries(scale) => term.ratio(scale) / ENTRY_ALLOWANCE,
+        }
+    }
+}
+
+fn widen(scales: &mut [f64], sizes: &[f64]) {
+    scales.iter_mut().zip(sizes).for_each(|(scale, &size)| *scale = scale.max(size));
+}
+
+/// Adds `term` and its images to the solution until the rest is negligible. Returns whether that happened.
+pub(super) fn sum(equation: &mut Equation, mut term: Entries, is_cold: bool) -> bool {
+    let (mut known_amplification, mut history) = (equation.amplification, Vec::new());
+    let (mut scale, mut earlier_norm) = (Scale::Blocks(equation.rhs.norms()), f64::INFINITY);
+    for count in 1_usize.. {
+        equation.solution.add_scaled(1.0, &term);
+        // (I − T)⁻¹ Σ Tᵏt = Σ (k + 1) Tᵏt, and a cold series has had its first term.
+        equation.preimage.iter_mut().for_each(|sum| sum.add_scaled((count + usize::from(is_cold)) as f64, &term));
+        if history.len() < 8 || count % 8 == 0 {
+            scale.update(equation);
+        }
+        let size = scale.measure(&term);
+        equation.residual = size;
+        if size == 0.0 || size.is_nan() {
+            return size == 0.0;
+        }
+        history.push(size);
+
+        let is_small = decay(&history).is_some_and(|(size, rate)| {
+            equation.amplification = known_amplification.max(1.0 / (1.0 - rate));
+            size * equation.amplification <= equation.tolerance()
+        });
+        let is_due = history.len() >= 8 && history.len().is_power_of_two();
+        // Terms that do not shrink at all may fall like 1/k against their growing sum.
+        let is_flat = size > 0.45 * history[history.len() / 2];
+        if is_small {
+            if !equation.has_entries_behind(&term, equation.tolerance() / equation.amplification) {
+                return true;
+            }
+            (scale, known_amplification) = (Scale::Entries(equation.scale()), equation.amplification);
+            history.clear();
+        } else if is_due && is_flat && size < 2.0 * MOST_ERROR && ends_in_free_constant(equation, &term, count) {
+            let falling = history.iter().take_while(|&&earlier| earlier > 2.0 * size).count();
+            equation.amplification = known_amplification.max(falling as f64 / (history[0] / size).ln().max(1.0));
+            return true;
+        }
+
+        let is_stuck = count % equation.patience() == 0 && {
+            let norm = term.norm();
+            norm > 0.99 * std::mem::replace(&mut earlier_norm, norm) && is_flat
         };
-        self.sum(term).then(|| solved(self))
-    }
-
-    /// Starts from the multiple of an earlier solution that fits best, if that is a start at all. Returns the residual.
-    fn start_from(&mut self, earlier: &Solved) -> Option<Entries> {
-        let factors = equilibrating(&self.scales, self.rhs.epsilon());
-        let [now, then] = [&self.rhs, &earlier.rhs].map(|rhs| rhs.clone().scaled(factors.iter().copied()));
-        let factor = now.dot(&then) / then.dot(&then);
-        let explained = factor * now.dot(&then) / now.dot(&now);
-        if !(0.5..1.5).contains(&explained) {
-            return None;
+        if is_stuck || !equation.may_sweep() {
+            break;
         }
-        let guess = earlier.solution.clone().times(factor);
-        let (residual, mut scales) = (self.residual_of(&guess), self.scales.clone());
-        widen(&mut scales, &guess.norms());
-        // A guess that is far too large would set scales against which any error looks small.
-        (relative(&residual.norms(), &scales) * earlier.amplification < 0.5).then(|| {
-            (self.solution, self.scales, self.amplification) = (guess, scales, earlier.amplification);
-            residual
-        })
+        let smallness = if equation.has_inner_solves { term.ratio(&equation.scale()) } else { 1.0 };
+        term = equation.apply(term, smallness.recip());
     }
+    false
+}
 
-    /// Adds `term` and its images until the rest is negligible. Returns whether that happened.
-    fn sum(&mut self, mut term: Entries) -> bool {
-        let (known_amplification, mut history) = (self.amplification, Vec::new());
-        let patience = self.options.max_iter.unwrap_or((5 * self.primal.0).max(2_000));
-        loop {
-            let sizes = term.norms();
-            self.solution.add_scaled(1.0, &term);
-            widen(&mut self.scales, &sizes);
-            if history.len() < 8 || history.len() % 8 == 0 {
-                widen(&mut self.scales, &self.solution.norms());
-            }
-            self.residual = relative(&sizes, &self.scales);
-            history.push(self.residual);
-            if self.residual == 0.0 || self.residual.is_nan() {
-                return self.residual == 0.0;
-            }
-            if let Some((size, rate)) = decay(&history) {
-                self.amplification = known_amplification.max(1.0 / (1.0 - rate));
-                if size * self.amplification <= self.tolerance() {
-                    return true;
-                }
-            }
-            // Terms that do not shrink at all fall like 1/k against their growing sum.
-            let is_stuck = history.len() > patience && self.residual * history.len() as f64 > 0.99;
-            if is_stuck || !self.may_sweep() {
-                return false;
-            }
-            term = self.apply(term, self.residual.recip());
-        }
+/// Whether the terms have come to rest at what the loop's own error explains. If so, takes the `count` of them out.
+///
+/// A result that ignores a free constant of the exact solution sees a little of it at an inexact one.
+fn ends_in_free_constant(equation: &mut Equation, term: &Entries, count: usize) -> bool {
+    let steady = equation.solution.clone().plus(-(count as f64), term);
+    let (iterations, accuracy) = equation.primal;
+    let rounding = (256.0 * term.epsilon()).max(1e-12);
+    let explained = (30.0 * accuracy.weighed(&steady)).min(MOST_ERROR).max(rounding);
+    if term.norm() > explained * steady.norm().max(equation.rhs.norm()) {
+        return false;
     }
+    let scale = equation.terms_in(&steady).widest(&steady);
+    let size = term.ratio(&scale);
+    // A rate that the loop's iterations could have told from one is no rest.
+    let most_change = explained.min(1e-2 / iterations as f64).max(rounding);
+    let rests =
+        size <= explained && equation.apply(term.clone(), 1.0).plus(-1.0, term).ratio(&scale) <= most_change * size;
+    if rests {
+        equation.has_dropped_terms = size > rounding;
+        equation.solution = steady;
+    }
+    rests
 }
 
 /// The size of the latest terms and their rate of decay, if they do decay.

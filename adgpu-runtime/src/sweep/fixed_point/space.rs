@@ -24,6 +24,11 @@ impl Entries {
         arrays.chain(self.runs().map(|run| norm(&self.scalars[run]))).collect()
     }
 
+    /// The Euclidean norm of all blocks together.
+    pub(super) fn norm(&self) -> f64 {
+        norm(&self.norms())
+    }
+
     /// The mean of the first third of each block, or zero if it is empty.
     pub(in crate::sweep) fn leading_means(&self) -> Vec<f64> {
         fn of_array<T: Real>(array: &Vector<T>) -> f64 {
@@ -104,44 +109,13 @@ impl Entries {
         self
     }
 
+    /// Entries of the same shape, with one value for each block.
+    pub(super) fn filled(&self, values: impl IntoIterator<Item = f64>) -> Self {
+        self.ones().scaled(values)
+    }
+
     pub(super) fn times(self, factor: f64) -> Self {
         self.scaled(std::iter::repeat(factor))
-    }
-
-    /// The product, entry by entry.
-    pub(super) fn masked(mut self, mask: &Self) -> Self {
-        self.doubles.iter_mut().zip(&mask.doubles).for_each(|(array, mask)| *array *= mask);
-        self.singles.iter_mut().zip(&mask.singles).for_each(|(array, mask)| *array *= mask);
-        self.scalars.iter_mut().zip(&mask.scalars).for_each(|(scalar, mask)| *scalar *= mask);
-        self
-    }
-
-    /// One where the two are equal, and zero elsewhere.
-    pub(super) fn equals(&self, other: &Self) -> Self {
-        fn arrays<T: Real>(ours: &mut [Vector<T>]) {
-            for difference in ours {
-                // The difference's size, rounded up and held to one. `min` takes one for a NaN.
-                *difference = -difference.abs().ceil().min(T::ONE) + T::ONE;
-            }
-        }
-        let mut mask = self.clone().plus(-1.0, other);
-        arrays(&mut mask.doubles);
-        arrays(&mut mask.singles);
-        mask.scalars.iter_mut().for_each(|difference| *difference = f64::from(*difference == 0.0));
-        mask
-    }
-
-    /// Entries of the same shape between one and two, with no pattern that an iteration could share.
-    pub(super) fn noise(mut self) -> Self {
-        let mut state = 0_u64;
-        let mut next = || {
-            state = state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
-            1.0 + (state >> 41) as f64 / f64::from(1 << 23)
-        };
-        self.doubles.iter_mut().for_each(|array| *array = Vector::from_fn(array.len(), |_| next()));
-        self.singles.iter_mut().for_each(|array| *array = Vector::from_fn(array.len(), |_| next() as f32));
-        self.scalars.fill_with(next);
-        self
     }
 }
 
@@ -161,11 +135,6 @@ fn norm(x: &[f64]) -> f64 {
 pub(super) fn relative(sizes: &[f64], scales: &[f64]) -> f64 {
     let ratios = sizes.iter().zip(scales).map(|(&size, scale)| if size == 0.0 { 0.0 } else { size / scale });
     if sizes.iter().all(|size| size.is_finite()) { ratios.fold(0.0, f64::max) } else { f64::NAN }
-}
-
-/// Raises each scale to at least its size.
-pub(super) fn widen(scales: &mut [f64], sizes: &[f64]) {
-    scales.iter_mut().zip(sizes).for_each(|(scale, &size)| *scale = scale.max(size));
 }
 
 /// Factors that bring blocks of these scales to one moderate size. They are powers of two, and so cost no rounding.

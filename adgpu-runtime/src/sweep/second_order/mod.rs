@@ -178,7 +178,7 @@ impl<R: Linear<Inputs: Clone, Output: Delta>, B: Bend<R>> Linear for Remembering
 }
 
 const REMEMBERING: u64 = 1 << 62;
-const BENDING: u64 = 1 << 63;
+pub(super) const BENDING: u64 = 1 << 63;
 
 /// The gradient and its tangent along `direction`. `zeros` makes empty inputs.
 pub fn gradient_and_its_tangent<D: Derivative<Output: Delta>>(

@@ -1,0 +1,183 @@
+//! Variables of a `#[fixed_point]` loop that a parameter steers by branches alone, such as a bisection's brackets.
+//!
+//! No data flows to them, yet their limit depends on the parameter. As constants they would give a gradient of zero.
+//! So they are made active, and the runtime then finds that the iteration is no contraction.
+
+use proc_macro2::Ident;
+use syn::Expr;
+use syn::visit::{self, Visit};
+
+use super::exits::Exits;
+use crate::activity::Flow;
+use crate::lower::Lowering;
+use crate::lower::control::Destination;
+use crate::scan::{Scan, Use};
+use crate::syntax;
+use crate::types::Kind;
+
+/// A `let` or an assignment in the loop. Variables are told apart by their names.
+struct Definition {
+    target: Ident,
+    reads: Vec<Ident>,
+    /// The names in the conditions that decide whether it runs, or what it gives.
+    tests: Vec<Ident>,
+}
+
+struct Definitions<'l, 'a> {
+    lowering: &'l Lowering<'a>,
+    exits: &'l Exits<'a>,
+    found: Vec<Definition>,
+    /// The names in the conditions around the current expression.
+    tests: Vec<Ident>,
+    /// The names in all conditions so far.
+    all_tests: Vec<Ident>,
+    /// Those that have been a whole condition.
+    flags: Vec<Ident>,
+}
+
+impl<'a> Lowering<'a> {
+    /// Surveys a `#[fixed_point]` loop as an ordinary one, with an edge from the conditions to what they steer.
+    pub(super) fn steered_loop(&mut self, expr: &'a Expr, body: &'a syn::Block, exits: &Exits<'a>, to: Destination) {
+        let mut definitions = Definitions {
+            lowering: self,
+            exits,
+            found: Vec::new(),
+            tests: Vec::new(),
+            all_tests: Vec::new(),
+            flags: Vec::new(),
+        };
+        definitions.visit_block(body);
+        let mut found = definitions.found;
+        if let Expr::ForLoop(each) = expr {
+            let item = |binding: &syn::PatIdent| Definition {
+                target: binding.ident.clone(),
+                reads: Vec::new(),
+                tests: Vec::new(),
+            };
+            found.extend(syntax::bindings(&each.pat).into_iter().map(item));
+        }
+        let start = self.survey.graph.now();
+        self.plain_loop(expr, to);
+        for name in self.written_by(&Scan::of(expr)) {
+            let roots = |name: &Ident| self.named(name).map_or(Vec::new(), |value| value.roots());
+            let from: Vec<_> = steering(&name, &found).iter().flat_map(roots).collect();
+            if !from.is_empty() {
+                self.narrow_edge(from, roots(&name), Flow::Variation);
+            }
+        }
+        self.survey.graph.loops.push(start..self.survey.graph.now());
+    }
+}
+
+/// The names that steer the variable `name`, if it is one that can close in on a limit.
+///
+/// For that it must build on its own value, and on something else that the loop changes. A step length that is only
+/// multiplied by constants does not.
+fn steering(name: &Ident, definitions: &[Definition]) -> Vec<Ident> {
+    let own = definitions.iter().filter(|definition| definition.target == *name);
+    let reads: Vec<_> = own.flat_map(|definition| definition.reads.clone()).collect();
+    let reads_other_changes =
+        reads.iter().any(|read| read != name && definitions.iter().any(|other| other.target == *read));
+    let sources = closure(reads, definitions, |definition| definition.reads.clone());
+    if !reads_other_changes || !sources.contains(name) {
+        return Vec::new();
+    }
+    let tests = definitions.iter().filter(|definition| sources.contains(&definition.target));
+    let tests = tests.flat_map(|definition| definition.tests.clone()).collect();
+    closure(tests, definitions, |definition| [&definition.reads[..], &definition.tests].concat())
+}
+
+/// These names, and all that their definitions lead to.
+fn closure(mut pending: Vec<Ident>, definitions: &[Definition], leads_to: fn(&Definition) -> Vec<Ident>) -> Vec<Ident> {
+    let mut names = Vec::new();
+    while let Some(name) = pending.pop() {
+        if !names.contains(&name) {
+            pending.extend(definitions.iter().filter(|definition| definition.target == name).flat_map(leads_to));
+            names.push(name);
+        }
+    }
+    names
+}
+
+impl Definitions<'_, '_> {
+    fn names(&self, expr: &Expr, counts: fn(Use) -> bool) -> Vec<Ident> {
+        self.lowering
+            .free_uses(&Scan::of(expr))
+            .into_iter()
+            .filter(|&(_, how)| counts(how))
+            .map(|(name, _)| name)
+            .collect()
+    }
+
+    /// Notes that the targets get what `whole` computes. `visit` goes through its parts.
+    fn define(&mut self, targets: Vec<Ident>, whole: &Expr, visit: impl FnOnce(&mut Self)) {
+        let first = self.all_tests.len();
+        visit(self);
+        let (mut reads, inner_tests) = (self.names(whole, |how| how == Use::Read), &self.all_tests[first..]);
+        // A flag that only chooses between values is no part of them.
+        reads.retain(|name| !self.flags.contains(name));
+        let tests = [&self.tests, inner_tests, &self.names(whole, |how| how == Use::Observed)].concat();
+        self.found.extend(targets.into_iter().map(|target| Definition {
+            target,
+            reads: reads.clone(),
+            tests: tests.clone(),
+        }));
+    }
+
+    fn under<'e>(&mut self, conditions: impl IntoIterator<Item = &'e Expr>, visit: impl FnOnce(&mut Self)) {
+        let names = |condition| self.names(condition, |how| matches!(how, Use::Read | Use::Observed));
+        let (outer, names) = (self.tests.len(), conditions.into_iter().flat_map(names).collect::<Vec<_>>());
+        self.all_tests.extend_from_slice(&names);
+        self.tests.extend(names);
+        visit(self);
+        self.tests.truncate(outer);
+    }
+}
+
+/// The variables that an assignment to `place` writes.
+fn targets(place: &Expr) -> Vec<Ident> {
+    match syntax::bare(place) {
+        Expr::Tuple(syn::ExprTuple { elems, .. }) | Expr::Array(syn::ExprArray { elems, .. }) => {
+            elems.iter().flat_map(targets).collect()
+        }
+        _ => syntax::root_name(place).cloned().into_iter().collect(),
+    }
+}
+
+impl<'v> Visit<'v> for Definitions<'_, '_> {
+    fn visit_expr(&mut self, expr: &'v Expr) {
+        let parts = |this: &mut Self| visit::visit_expr(this, expr);
+        match expr {
+            Expr::Assign(assignment) => self.define(targets(&assignment.left), &assignment.right, parts),
+            Expr::Index(element) => self.under([&*element.index], parts),
+            Expr::Binary(binary) if syntax::compound_rule(binary.op).is_some() => {
+                self.define(targets(&binary.left), expr, parts)
+            }
+            Expr::Call(_) => {
+                let mut written = self.lowering.written_by(&Scan::of(expr));
+                written.retain(|name| self.lowering.named(name).is_some_and(|value| value.kind == Kind::Scalar));
+                self.define(written, expr, parts);
+            }
+            Expr::If(_) if self.exits.sites.iter().any(|site| std::ptr::eq(site.test, expr)) => parts(self),
+            Expr::If(syn::ExprIf { cond, .. }) | Expr::While(syn::ExprWhile { cond, .. }) => {
+                self.flags.extend(syntax::bare_name(cond).cloned());
+                self.under([&**cond], parts);
+            }
+            Expr::Match(choice) => {
+                let guards = choice.arms.iter().filter_map(|arm| {
+                    if let syn::Pat::Guard(guarded) = &arm.pat { Some(&*guarded.guard) } else { None }
+                });
+                self.under(guards.chain([&*choice.expr]), parts);
+            }
+            _ => parts(self),
+        }
+    }
+
+    fn visit_local(&mut self, local: &'v syn::Local) {
+        let Some(init) = &local.init else { return };
+        let names = syntax::bindings(&local.pat).into_iter().map(|binding| binding.ident.clone()).collect();
+        self.define(names, &init.expr, |this| visit::visit_local(this, local));
+    }
+
+    fn visit_item(&mut self, _: &'v syn::Item) {}
+}
