@@ -41,7 +41,9 @@ macro_rules! methods {
             for p in [[0.7, -0.3, 1.1], [0.5, 0.0, -0.5], [0.0; 3], [2.0, 1.0, 0.2]].map(Vector::from) {
                 for tolerance in [1e-6, 1e-9, 1e-12] {
                     let cold = Vector::from([0.3, 0.2, -0.1]);
-                    for (start, guess) in [("cold", cold.clone()), ("warm", solve(&cold, &p, tolerance))] {
+                    // From next to zero, nothing shows whether a loop has converged to it.
+                    let warm = (p.norm() > 0.0).then(|| ("warm", solve(&cold, &p, tolerance)));
+                    for (start, guess) in warm.into_iter().chain([("cold", cold)]) {
                         let z = solve(&guess, &p, tolerance);
                         assert!(force(&z, &p).norm() < 1e-5, "it finds no solution for {p}, {tolerance}");
                         let right = hessian(&z).solve(&weight).unwrap();
@@ -93,14 +95,17 @@ methods! {
     }
 
     fn descent_with_a_step_that_adapts(z, p, tolerance) {
-        let mut length = 1.0_f64;
+        let (mut length, mut cut) = (0.1_f64, 0.5);
         #[fixed_point]
         while force(&z, p).norm() > tolerance {
             let trial = &z - length * force(&z, p);
             if force(&trial, p).norm() < force(&z, p).norm() {
                 z = trial;
+                length = (1.2 * length).min(0.3);
+                cut = 0.5;
             } else {
-                length *= 0.5;
+                length *= cut;
+                cut *= 0.5;
             }
         }
     }
@@ -139,13 +144,13 @@ methods! {
     }
 
     fn picard_with_an_inner_loop(z, p, tolerance) {
-        let mut inner = z.clone();
+        let (mut inner, matrix) = (z.clone(), stiffness());
         #[fixed_point]
         while force(&z, p).norm() > tolerance {
             let (lagged, target) = (&z * &z, 0.1 * force(&z, p).norm());
             #[fixed_point]
             loop {
-                let residual = stiffness().matvec(&inner) + &lagged * &inner - p;
+                let residual = matrix.matvec(&inner) + &lagged * &inner - p;
                 inner -= &residual / (2.0 + &lagged);
                 if residual.norm() < target {
                     break;

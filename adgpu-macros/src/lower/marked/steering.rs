@@ -4,8 +4,8 @@
 //! So they are made active, and the runtime then finds that the iteration is no contraction.
 
 use proc_macro2::Ident;
-use syn::Expr;
 use syn::visit::{self, Visit};
+use syn::{BinOp, Expr};
 
 use super::exits::Exits;
 use crate::activity::Flow;
@@ -21,6 +21,8 @@ struct Definition {
     reads: Vec<Ident>,
     /// The names in the conditions that decide whether it runs, or what it gives.
     tests: Vec<Ident>,
+    /// Whether it is a `*=` or a `/=`.
+    scales: bool,
 }
 
 struct Definitions<'l, 'a> {
@@ -47,20 +49,14 @@ impl<'a> Lowering<'a> {
             flags: Vec::new(),
         };
         definitions.visit_block(body);
-        let mut found = definitions.found;
-        if let Expr::ForLoop(each) = expr {
-            let item = |binding: &syn::PatIdent| Definition {
-                target: binding.ident.clone(),
-                reads: Vec::new(),
-                tests: Vec::new(),
-            };
-            found.extend(syntax::bindings(&each.pat).into_iter().map(item));
-        }
+        let (found, written) = (definitions.found, self.written_by(&Scan::of(expr)));
+        let items = if let Expr::ForLoop(each) = expr { syntax::bindings(&each.pat) } else { Vec::new() };
+        let carried: Vec<_> = items.into_iter().map(|item| &item.ident).chain(&written).cloned().collect();
         let start = self.survey.graph.now();
         self.plain_loop(expr, to);
-        for name in self.written_by(&Scan::of(expr)) {
+        for name in written {
             let roots = |name: &Ident| self.named(name).map_or(Vec::new(), |value| value.roots());
-            let from: Vec<_> = steering(&name, &found).iter().flat_map(roots).collect();
+            let from: Vec<_> = steering(&name, &found, &carried).iter().flat_map(roots).collect();
             if !from.is_empty() {
                 self.narrow_edge(from, roots(&name), Flow::Variation);
             }
@@ -71,15 +67,21 @@ impl<'a> Lowering<'a> {
 
 /// The names that steer the variable `name`, if it is one that can close in on a limit.
 ///
-/// For that it must build on its own value, and on something else that the loop changes. A step length that is only
-/// multiplied by constants does not.
-fn steering(name: &Ident, definitions: &[Definition]) -> Vec<Ident> {
-    let own = definitions.iter().filter(|definition| definition.target == *name);
-    let reads: Vec<_> = own.flat_map(|definition| definition.reads.clone()).collect();
-    let reads_other_changes =
-        reads.iter().any(|read| read != name && definitions.iter().any(|other| other.target == *read));
-    let sources = closure(reads, definitions, |definition| definition.reads.clone());
-    if !reads_other_changes || !sources.contains(name) {
+/// For that it must build on its own value, and on something else that is `carried` from one iteration to the next. A
+/// step length or a damping that is only multiplied, by constants or by factors that are steered too, does not.
+fn steering(name: &Ident, definitions: &[Definition], carried: &[Ident]) -> Vec<Ident> {
+    let of = |name: &Ident| definitions.iter().filter(|definition| definition.target == *name).collect::<Vec<_>>();
+    let sources_of = |names| closure(names, definitions, |definition| definition.reads.clone());
+    let reads: Vec<_> = of(name).iter().flat_map(|definition| definition.reads.clone()).collect();
+    let builds_on = |definition: &&Definition| {
+        let others = sources_of(definition.reads.iter().filter(|read| *read != name).cloned().collect());
+        let is_factor = |other: &Ident| {
+            definition.scales && !of(other).is_empty() && of(other).iter().all(|own| !own.tests.is_empty())
+        };
+        others.iter().any(|other| carried.contains(other) && !is_factor(other))
+    };
+    let sources = sources_of(reads);
+    if !sources.contains(name) || !of(name).iter().any(builds_on) {
         return Vec::new();
     }
     let tests = definitions.iter().filter(|definition| sources.contains(&definition.target));
@@ -116,11 +118,14 @@ impl Definitions<'_, '_> {
         let (mut reads, inner_tests) = (self.names(whole, |how| how == Use::Read), &self.all_tests[first..]);
         // A flag that only chooses between values is no part of them.
         reads.retain(|name| !self.flags.contains(name));
+        let scales =
+            matches!(whole, Expr::Binary(binary) if matches!(binary.op, BinOp::MulAssign(_) | BinOp::DivAssign(_)));
         let tests = [&self.tests, inner_tests, &self.names(whole, |how| how == Use::Observed)].concat();
         self.found.extend(targets.into_iter().map(|target| Definition {
             target,
             reads: reads.clone(),
             tests: tests.clone(),
+            scales,
         }));
     }
 

@@ -75,7 +75,8 @@ impl Schedule {
         let (disturbance, rounding) = (response.disturbance.clone(), 64.0 * map.residual.epsilon());
         let print = |records: &[Record]| body.probe(records, &disturbance, true);
         let mut known: Vec<_> = print(&map.records).into_iter().collect();
-        let size = body.solution.norm().max(STATIONARY * guess.map_or(0.0, Entries::norm));
+        let own = body.solution.norm();
+        let size = guess.map(Entries::norm).filter(|guess| own < STATIONARY * guess).unwrap_or(own);
         for ago in map.ago + 1..iterations.min(WINDOW + 1) {
             let Ok(Run { step, record: Some(record), .. }) = body.run(ago, None, true) else { continue };
             // A flag that the loop has set since may be what skips an update.

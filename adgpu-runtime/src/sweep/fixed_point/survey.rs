@@ -29,7 +29,8 @@ impl Survey {
     /// Also returns the records whose mean stands for the iteration.
     pub(super) fn of(body: &Body, history: &History) -> Result<(Self, Vec<Record>), Problem> {
         // An inner loop that starts where it last ended has no guess to show that it is on its way to zero.
-        let (outer, own) = (context::with(|context| context.size_of_zero), history.guess.as_ref().map_or(0.0, Entries::norm));
+        let (outer, own) =
+            (context::with(|context| context.size_of_zero), history.guess.as_ref().map_or(0.0, Entries::norm));
         let size = Some(outer.max(own)).filter(|size| body.solution.norm() < MOST_ERROR * size);
         context::with(|context| context.size_of_zero = size.unwrap_or(0.0));
         let inherited = size.filter(|_| outer > own).map(|size| body.solution.ones().times(size));
