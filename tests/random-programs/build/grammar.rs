@@ -2,13 +2,14 @@
 
 use std::collections::HashMap;
 
-const FILES: [&str; 7] = [
+const FILES: [&str; 8] = [
     include_str!("../grammar/scalars.txt"),
     include_str!("../grammar/arrays.txt"),
     include_str!("../grammar/statements.txt"),
     include_str!("../grammar/containers.txt"),
     include_str!("../grammar/functions.txt"),
     include_str!("../grammar/marked_loops.txt"),
+    include_str!("../grammar/exits.txt"),
     include_str!("../grammar/passive_state.txt"),
 ];
 
