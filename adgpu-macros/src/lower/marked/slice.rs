@@ -5,7 +5,7 @@
 use proc_macro2::{Ident, TokenStream, TokenTree};
 use syn::parse::Parser;
 
-use crate::ir::{Block, Change, Statement};
+use crate::ir::{Block, Change, Control, Runs, Special, Statement};
 use crate::syntax;
 
 /// A variable, and the fields that lead to a part of it.
@@ -54,6 +54,39 @@ pub fn prune(body: &mut Block, needed: &[&Ident], counts: &dyn Fn(&Change) -> bo
             && candidates.iter().any(|dropped| dropped.position + 1 == position))
     });
     candidates.into_iter().flat_map(|candidate| candidate.changes).collect()
+}
+
+/// The variables that the derivative of `body` depends on. Those that only end an inner marked loop are not among them.
+pub fn names_in_derivative(body: &Block) -> Vec<String> {
+    let mut flat = Block::default();
+    flatten(body, true, &mut flat.statements);
+    prune(&mut flat, &[], &|_| true);
+    let mut found = Vec::new();
+    flat.statements.iter().flat_map(Statement::code).for_each(|code| paths(code, &mut found));
+    found.into_iter().map(|mut path| path.swap_remove(0)).collect()
+}
+
+/// Appends the code of `block` that is recorded, as statements without blocks.
+fn flatten(block: &Block, is_recorded: bool, flat: &mut Vec<Statement>) {
+    flat.extend(block.tail.clone().filter(|_| is_recorded).map(Statement::Passive));
+    for statement in &block.statements {
+        match statement {
+            Statement::Inert(..) if is_recorded => flat.push(statement.clone()),
+            Statement::Special(Special { inner: Some(inner), .. }) => flatten(&inner.body, true, flat),
+            Statement::Aside(_, aside) => flatten(aside, is_recorded, flat),
+            _ => {
+                let is_recorded = match statement {
+                    Statement::Control(Control { runs: Runs::Unrecorded(_), .. }) => false,
+                    Statement::Control(Control { runs: Runs::Exit(_), .. }) => true,
+                    _ => is_recorded,
+                };
+                flat.extend(statement.code().into_iter().filter(|_| is_recorded).cloned().map(Statement::Passive));
+                if let Statement::Control(control) = statement {
+                    control.arms.iter().for_each(|arm| flatten(&arm.body, is_recorded, flat));
+                }
+            }
+        }
+    }
 }
 
 impl Candidate {

@@ -145,7 +145,8 @@ impl<'e> Equation<'e> {
 
     /// Returns whether the solve has converged. It has not if it diverges or runs out of sweeps.
     pub(super) fn solve(&mut self, start: Option<&Start>, wants_preimage: bool) -> bool {
-        self.earlier_sizes = start.and_then(|start| Some(start.sizes.clone()?.times(self.slack.recip())));
+        self.earlier_sizes =
+            start.and_then(|start| Some(start.sizes.clone()?.times((ENTRY_ALLOWANCE / self.slack).min(1.0))));
         if let Some(start) = start
             && let Some((residual, preimage)) = start.begin(self)
         {

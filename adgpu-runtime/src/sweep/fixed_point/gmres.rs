@@ -60,15 +60,13 @@ fn correct(
         let image = equation.may_sweep().then(|| equation.apply(from_units(v.clone()), 1.0))?;
         Some(to_units(image).plus(-1.0, v))
     };
-    let (start, correction) = cycle(&mut operator, to_units(residual), restart, reduction, most_gain);
-    let (residual, correction) = (from_units(start), from_units(correction));
-    equation.solution.add_scaled(1.0, &correction);
-    let scale = equation.scale();
-    equation.amplification = equation.amplification.max(correction.ratio(&scale) / residual.ratio(&scale));
+    let (correction, gain) = cycle(&mut operator, to_units(residual), restart, reduction, most_gain);
+    equation.solution.add_scaled(1.0, &from_units(correction));
+    equation.amplification = equation.amplification.max(gain);
     equation.residual_of(&equation.solution.clone())
 }
 
-/// One cycle, until the residual has shrunk by `reduction`. Returns the residual as it was, and the correction.
+/// One cycle, until the residual has shrunk by `reduction`. Returns the correction, and its size over the residual's.
 ///
 /// It stops short of a direction that `I − T` shrinks by more than `most_gain`. That is a free constant, and dividing
 /// by what rounding leaves of it would put any amount of it in the solution.
@@ -81,7 +79,7 @@ fn cycle(
     restart: usize,
     reduction: f64,
     most_gain: f64,
-) -> (Entries, Entries) {
+) -> (Entries, f64) {
     let norm = residual.dot(&residual).sqrt();
     let mut basis = vec![residual.times(norm.recip())];
     // The Hessenberg matrix by columns, made triangular by `rotations`, which also act on `rhs`.
@@ -112,10 +110,10 @@ fn cycle(
         basis.push(next.times(-below.recip()));
     }
 
-    let weights: Vec<_> = back_substitute(&columns, rhs).into_iter().map(|weight| norm * weight).collect();
+    let weights = back_substitute(&columns, rhs);
     let mut correction = basis[0].clone().times(0.0);
-    correction.add_combination(&weights, &basis);
-    (basis.swap_remove(0).times(norm), correction)
+    correction.add_combination(&weights.iter().map(|weight| norm * weight).collect::<Vec<_>>(), &basis);
+    (correction, weights.into_iter().fold(0.0, f64::hypot))
 }
 
 /// Solves with the upper triangle that has these columns.

@@ -83,8 +83,8 @@ pub(super) fn sum(equation: &mut Equation, mut term: Entries, is_cold: bool) -> 
         if is_stuck || !equation.may_sweep() {
             break;
         }
-        let smallness = if equation.has_inner_solves { term.ratio(&equation.scale()) } else { 1.0 };
-        term = equation.apply(term, smallness.recip());
+        let by_entries = if equation.has_inner_solves { term.ratio(&equation.scale()) / ENTRY_ALLOWANCE } else { 1.0 };
+        term = equation.apply(term, size.max(by_entries).recip());
     }
     false
 }
