@@ -12,6 +12,8 @@ use crate::experiment::{Experiment, ROUGH};
 use crate::phantom::halves;
 
 const MOST_STEPS: usize = 20;
+/// The share by which one step may change the radius.
+const MOST_RESIZING: f64 = 0.15;
 
 /// Searches over `x` by L-BFGS, where the medium is `guess · exp(scale · x)` and so stays positive.
 ///
@@ -57,6 +59,8 @@ pub fn fit_cylinder(experiment: &mut Experiment, mut cylinder: Vector, progress:
         if step.dot(&gradient) < 0.1 {
             return Ok(Fit { cylinder, errors: covariance.diagonal().sqrt() });
         }
+        // A cylinder narrower than the grid fits almost as well, and the way back from one is very slow.
+        step *= (MOST_RESIZING * cylinder[2] / step[2].abs()).min(1.0);
         // A step that is far too long can give a medium in which the sweeps do not converge.
         let mut descends =
             |step: &Vector| experiment.cost(&phantom.medium(&(&cylinder - step)), ROUGH).is_ok_and(|new| new <= cost);
