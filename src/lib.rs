@@ -25,9 +25,9 @@ pub mod mpi;
 #[cfg(feature = "argmin")]
 pub mod optimise;
 
-/// Lets a struct be a `wrt` parameter, a result, or a variable that holds active values.
+/// Lets a struct or an enum be a `wrt` parameter, a result, or a variable that holds active values.
 ///
-/// Its gradient has the struct's own type, so the struct must own its fields. Each field is differentiable, or is
+/// Its gradient has its own type and variant, so it must own its fields. Each field is differentiable, or is
 /// marked `#[constant]` and implements `Clone`. A constant field has no derivative, and a gradient holds a clone of
 /// it. Integers, `bool` and strings are constants without the mark.
 ///
@@ -54,7 +54,7 @@ pub mod optimise;
 /// # Ok::<(), adgpu::Error>(())
 /// ```
 pub use adgpu_macros::Differentiable;
-/// Differentiates a function or a method, which stays callable as it is.
+/// Differentiates a function, or each method of an `impl` block or a trait. They stay callable as they are.
 ///
 /// ```
 /// use adgpu::prelude::*;
@@ -73,8 +73,8 @@ pub use adgpu_macros::Differentiable;
 /// # Ok::<(), adgpu::Error>(())
 /// ```
 ///
-/// The body is ordinary Rust. Whatever could lose a derivative is a compile error that says how to rewrite it;
-/// `docs/writing.md` in the repository lists what is accepted and what is refused.
+/// The body is ordinary Rust. Whatever could lose a derivative is refused, with a message that says how to rewrite it.
+/// `docs/writing.md` and `docs/own-types.md` in the repository list what is accepted and what is refused.
 ///
 /// # Generated functions
 ///
@@ -96,21 +96,21 @@ pub use adgpu_macros::Differentiable;
 ///
 /// | option | meaning |
 /// | --- | --- |
-/// | `wrt(a, b)` | The parameters to differentiate by, `self` among them. The default is the first after `self`, or `self` if there is no other. A caller may pass active values only to these. |
+/// | `wrt(a, b)` | The parameters that the generated functions differentiate by, `self` among them. The default is the first after `self` that can hold a real number, or else `self`. A marked caller may pass active values to any parameter. |
 /// | `hvp` | Also generates `name_hvp`. |
 /// | `rule = other` | The body is not read. `other` returns the value and its derivative: see [`Rule`]. |
+/// | `skip` | Leaves a method of a marked block as it is. An active value cannot go into it. |
 /// | `associated` | The function is in an `impl` block. Needed only if a macro writes it and it names neither `self` nor `Self`. |
 ///
 /// # `&mut` parameters
 ///
-/// A `&mut` parameter carries derivatives in and out if it is in `wrt`, if the result depends on an active value that
-/// the function stores in it, or if it is a number, a list or an array and the function returns nothing. Any other
-/// is a log: it may receive active values, and an `#[adjoint]` caller that computes with those is refused.
+/// A `&mut` parameter carries derivatives in and out for a caller that computes with it. For any other caller it is a
+/// log, which may receive active values whatever its type.
 ///
 /// ```
 /// use adgpu::prelude::*;
 ///
-/// #[adjoint(wrt(u, rate))]
+/// #[adjoint]
 /// fn decay(u: &mut f64, rate: f64, history: &mut Vec<String>) {
 ///     *u *= 1.0 - rate;
 ///     history.push(format!("u = {}", stop_gradient(*u)));

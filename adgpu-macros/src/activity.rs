@@ -22,6 +22,8 @@ pub struct Edge {
     /// Why no derivative can travel along this edge.
     pub obstacle: Option<(Refusal, Span)>,
     pub flow: Flow,
+    /// Whether a veto stands for its obstacle, so that nothing active gets past it.
+    pub is_cut: bool,
 }
 
 /// What passes along an edge.
@@ -33,7 +35,7 @@ pub enum Flow {
     Numbers,
     /// It makes its targets varied without making its sources useful, as the payload of an `Err` does.
     Variation,
-    /// It makes its sources useful without making its targets varied, as reading a constant field does.
+    /// It makes its sources useful without making its targets varied, as a struct does that holds a `&mut` to them.
     Use,
 }
 
@@ -90,7 +92,7 @@ impl Activity<'_> {
     fn spread(&mut self) -> bool {
         let (graph, before) = (self.graph, (self.varied_from.clone(), self.useful_before.clone()));
         for (time, edge) in graph.edges.iter().enumerate() {
-            if self.carries_variation(time) {
+            if self.carries_variation(time) && !edge.is_cut {
                 for &var in &edge.to {
                     self.varied_from[var.0] = self.varied_from[var.0].min(graph.first_to_see(var, time));
                 }
@@ -145,13 +147,15 @@ impl Activity<'_> {
         (self.carries_variation(time) && self.is_needed(time)) || self.graph.edges[time].to.iter().any(overwrites)
     }
 
-    /// The obstacles on live edges. One that only follows from an earlier one is left out.
-    pub fn obstacles(&self) -> Vec<&(Refusal, Span)> {
+    /// The live edges with an obstacle that are not cut. One that only follows from an earlier one is left out.
+    pub fn obstacles(&self) -> Vec<Time> {
         let mut spoilt = vec![false; self.graph.born.len()];
         let mut found = Vec::new();
-        for (time, edge) in self.graph.edges.iter().enumerate().filter(|&(time, _)| self.is_live(time)) {
+        for (time, edge) in
+            self.graph.edges.iter().enumerate().filter(|&(time, edge)| self.is_live(time) && !edge.is_cut)
+        {
             let inherited = edge.from.iter().any(|&var| spoilt[var.0] && self.is_varied(var, time));
-            found.extend(edge.obstacle.as_ref().filter(|_| !inherited));
+            found.extend((edge.obstacle.is_some() && !inherited).then_some(time));
             edge.to.iter().for_each(|var| spoilt[var.0] |= inherited || edge.obstacle.is_some());
         }
         found
@@ -173,6 +177,7 @@ mod tests {
             to: to.to_vec(),
             obstacle: None,
             flow: Flow::Anything,
+            is_cut: false,
         };
         let edges = vec![edge(&[], &[]), edge(&[Y], &[RESULT]), edge(&[X], &[Y])];
         Graph { edges, loops: loops.into_iter().collect(), born: vec![0; 3] }

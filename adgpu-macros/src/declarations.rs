@@ -1,25 +1,21 @@
-//! Guesses about types, from the declarations in the user's source files.
+//! What the package's source shows to be unsafe for a derivative, though the macro's own tokens do not.
 //!
-//! A macro is given only its own item, but `model.mesh.area(i)` needs no derivative if `mesh` is a `#[constant]`
-//! field, and `point.norm()` is no intrinsic if `point` is a struct of the user's. A guess chooses between two ways of
-//! lowering that the compiler then checks by type, so a wrong or missing one is a compile error, never a wrong result.
+//! An answer decides only whether a program is refused, never what its derivative is.
 
 use std::cell::OnceCell;
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::rc::Rc;
 
 use proc_macro2::Span;
-use quote::ToTokens;
-use syn::Type;
+use syn::{Expr, Type};
 use syn::visit::{self, Visit};
 
-use crate::names;
+use crate::signature::Passing;
 use crate::sources::Source;
-use crate::types::Kind;
 use crate::{keepers, syntax};
 
 /// A file without any of these declares nothing that matters.
-pub const SIGNS: [&str; 6] = ["adjoint", "Differentiable", "Clone for", " for Vec<", "trait ", "macro_rules! vec"];
+pub const SIGNS: [&str; 4] = ["adjoint", "impl", "trait ", "macro_rules! vec"];
 
 /// What the function's own file and the files under the package's `src` declare.
 #[derive(Default)]
@@ -30,15 +26,8 @@ pub struct Declarations {
 
 #[derive(Default)]
 pub struct File {
-    /// For each struct and enum, whether it derives `Differentiable`.
-    types: HashMap<String, Vec<bool>>,
-    fields: HashMap<String, Vec<String>>,
-    /// By the function's name, and also by `Type::name`.
-    results: HashMap<String, Vec<String>>,
-    /// For each field of the structs that derive `Differentiable`, whether it has no derivative.
-    constants: HashMap<String, Vec<bool>>,
-    adjoint_methods: Vec<String>,
-    mutators: Vec<String>,
+    types: Vec<String>,
+    functions: Vec<String>,
     /// The methods of each trait.
     traits: HashMap<String, Vec<String>>,
     /// The traits that are implemented for lists, options, references, or all types.
@@ -46,8 +35,21 @@ pub struct File {
     /// The types whose `Clone` is written by hand.
     own_clones: Vec<String>,
     macros: Vec<String>,
-    /// The type of the `impl` block that is being read.
+    methods: Vec<Method>,
+    /// The methods that a trait gives to floats, and that do more than call the standard one.
+    redefined: Vec<String>,
+}
+
+/// A function in an `impl` block.
+struct Method {
     owner: String,
+    is_owner_generic: bool,
+    name: String,
+    implemented: Option<String>,
+    is_marked: bool,
+        /// When Rust looks for it: with `self`, then with `&self`, then with `&mut self`.
+    passing: Passing,
+    is_of_reference: bool,
 }
 
 impl Declarations {
@@ -55,51 +57,13 @@ impl Declarations {
         Self { sources: Source::around(spans), keepers: OnceCell::new() }
     }
 
-    fn files(&self) -> impl Iterator<Item = &File> {
-        self.sources.iter().map(|source| source.declarations())
+    fn all(&self, list: fn(&File) -> &Vec<String>) -> impl Iterator<Item = &String> {
+        self.sources.iter().flat_map(move |source| list(source.declarations()))
     }
 
-    /// Whether every differentiable struct with a field of this name has no derivative for it.
-    pub fn is_constant(&self, field: &str) -> bool {
-        unanimous(self.entries(field, |file| &file.constants).copied()).unwrap_or(false)
-    }
-
-    pub fn lacks_derive(&self, name: &str) -> bool {
-        !names::is_known_type(name) && unanimous(self.entries(name, |file| &file.types).copied()) == Some(false)
-    }
-
-    pub fn has_derive(&self, name: &str) -> bool {
-        unanimous(self.entries(name, |file| &file.types).copied()) == Some(true)
-    }
-
-    pub fn kind_of_type(&self, ty: &Type) -> Kind {
-        Kind::of_type_with(ty, &|name| self.kind_of_name(name))
-    }
-
-    pub fn kind_of_name(&self, name: &str) -> Kind {
-        let is_own = name == "Self" || self.files().any(|file| file.types.contains_key(name));
-        if is_own && !names::is_known_type(name) { Kind::Own } else { Kind::of_name(name) }
-    }
-
-    pub fn kind_of_field(&self, field: &str) -> Kind {
-        self.guess(self.entries(field, |file| &file.fields))
-    }
-
-    pub fn kind_of_result(&self, function: &str) -> Kind {
-        self.guess(self.entries(function, |file| &file.results))
-    }
-
+    /// Whether a function has this name. With a capital letter, a call of it looks like the making of a struct.
     pub fn is_function(&self, name: &str) -> bool {
-        self.entries(name, |file| &file.results).next().is_some()
-    }
-
-    pub fn is_adjoint_method(&self, name: &str) -> bool {
-        self.files().any(|file| file.adjoint_methods.iter().any(|method| method == name))
-    }
-
-    /// Whether some method of this name takes `&mut self`.
-    pub fn is_mutator(&self, method: &str) -> bool {
-        self.files().any(|file| file.mutators.iter().any(|name| name == method))
+        self.all(|file| &file.functions).any(|function| function == name)
     }
 
     /// Whether a function of this name could keep a number that it is shown.
@@ -109,57 +73,118 @@ impl Declarations {
 
     /// Whether a trait gives a method of this name to standard types, where it could hide one of theirs.
     pub fn is_extension(&self, method: &str) -> bool {
-        let mut extensions = self.files().flat_map(|file| &file.extensions);
-        extensions.any(|extension| self.entries(extension, |file| &file.traits).any(|name| name == method))
+        let methods = |name| self.sources.iter().filter_map(move |source| source.declarations().traits.get(name));
+        self.all(|file| &file.extensions).flat_map(methods).flatten().any(|name| name == method)
     }
 
     pub fn has_own_clone(&self, name: &str) -> bool {
-        let is_unique = unanimous(self.entries(name, |file| &file.types).copied()).is_some();
-        is_unique && self.files().any(|file| file.own_clones.iter().any(|owner| owner == name))
+        self.has_inherent(name, "clone") || (self.is_unique(name) && self.all(|file| &file.own_clones).any(|owner| owner == name))
+    }
+
+    fn is_unique(&self, ty: &str) -> bool {
+        self.all(|file| &file.types).filter(|known| *known == ty).count() == 1
+    }
+
+    /// The methods of this name, of the types that their names identify.
+    fn methods(&self, name: &str) -> Vec<&Method> {
+        let all = self.sources.iter().flat_map(|source| &source.declarations().methods);
+        all.filter(|method| method.name == name && self.is_unique(&method.owner)).collect()
+    }
+
+    /// Whether a marked method of this name takes `&mut self`.
+    pub fn changes_receiver(&self, name: &str) -> bool {
+        self.methods(name).iter().any(|method| method.is_marked && method.passing == Passing::Mutable)
+    }
+
+    pub fn has_inherent(&self, ty: &str, name: &str) -> bool {
+        self.methods(name).iter().any(|method| method.owner == ty && method.implemented.is_none())
+    }
+
+    /// Whether another method of the type has the name of this trait's, and so the first claim to the name of its twin.
+    pub fn is_preceded(&self, ty: &str, implemented: &str, name: &str) -> bool {
+        let precedes = |method: &&Method| method.is_marked && method.implemented.as_deref() < Some(implemented);
+        self.methods(name).iter().filter(|method| method.owner == ty).any(precedes)
+    }
+
+    /// The types for which Rust may pick another method of this name than the one whose twin it finds, each with
+    /// whether it is generic.
+    pub fn rivals(&self, name: &str) -> BTreeSet<(String, bool)> {
+        let methods = self.methods(name);
+        let is_rival = |method: &&&Method| {
+            let mut others = methods.iter().filter(|other| other.owner == method.owner && !std::ptr::eq(**other, **method));
+            match (&method.implemented, others.clone().find(|other| other.implemented.is_none())) {
+                (None, _) => !method.is_marked,
+                (Some(_), Some(inherent)) => method.is_of_reference || method.passing < inherent.passing,
+                (Some(_), None) => others.any(|other| {
+                    other.implemented != method.implemented || (other.is_marked && !method.is_marked && method.is_of_reference)
+                }),
+            }
+        };
+        methods.iter().filter(is_rival).map(|method| (method.owner.clone(), method.is_owner_generic)).collect()
+    }
+
+    /// Whether a bound of the user's may give a generic scalar another method of this name than the standard one.
+    pub fn is_redefined(&self, name: &str) -> bool {
+        self.all(|file| &file.redefined).any(|known| known == name)
     }
 
     pub fn has_macro(&self, name: &str) -> bool {
-        self.files().any(|file| file.macros.iter().any(|known| known == name))
-    }
-
-    fn entries<'d, T: 'd>(
-        &'d self,
-        name: &str,
-        table: fn(&File) -> &HashMap<String, Vec<T>>,
-    ) -> impl Iterator<Item = &'d T> {
-        self.files().filter_map(move |file| table(file).get(name)).flatten()
-    }
-
-    /// The kind of all these types. Those that would turn a check off are not guessed.
-    fn guess<'d>(&self, types: impl Iterator<Item = &'d String>) -> Kind {
-        let kinds = types.map(|text| syn::parse_str(text).map_or(Kind::Unknown, |ty| self.kind_of_type(&ty)));
-        let is_safe = |kind: &Kind| !matches!(kind, Kind::Scalar | Kind::Array | Kind::Discrete);
-        unanimous(kinds).filter(is_safe).unwrap_or(Kind::Unknown)
+        self.all(|file| &file.macros).any(|known| known == name)
     }
 }
 
-fn unanimous<T: PartialEq>(mut votes: impl Iterator<Item = T>) -> Option<T> {
-    votes.next().filter(|first| votes.all(|vote| vote == *first))
+impl File {
+    fn add_methods(&mut self, item: &syn::ItemImpl) {
+        let (ty, is_reference) =
+            if let Type::Reference(reference) = &*item.self_ty { (&*reference.elem, true) } else { (&*item.self_ty, false) };
+        let Some(owner) = (if let Type::Path(ty) = ty { ty.path.segments.last() } else { None }) else { return };
+        let has_mark = |attributes: &[syn::Attribute]| {
+            attributes.iter().any(|attribute| quote::quote!(#attribute).to_string().contains("adjoint") && !attribute.path().is_ident("doc"))
+        };
+        for member in &item.items {
+            let syn::ImplItem::Fn(method) = member else { continue };
+                        let passing = match method.sig.receiver().map(|receiver| &receiver.kind) {
+                Some(syn::ReceiverKind::Reference(_, _, Some(_))) => Passing::Mutable,
+                Some(syn::ReceiverKind::Reference(..)) => Passing::Shared,
+                _ => Passing::Owned,
+            };
+let is_redefined = (owner.ident == "f64" || owner.ident == "f32") && !delegates(method);
+            self.redefined.extend(is_redefined.then(|| method.sig.ident.to_string()));
+            self.methods.push(Method {
+                owner: owner.ident.to_string(),
+                is_owner_generic: !owner.arguments.is_none(),
+                name: method.sig.ident.to_string(),
+                implemented: item.trait_.as_ref().map(|(path, _)| syntax::path_ending(path).1),
+                is_marked: has_mark(&item.attrs) || has_mark(&method.attrs),
+                passing,
+                is_of_reference: is_reference,
+            });
+        }
+    }
 }
 
-fn mentions(attributes: &[syn::Attribute], name: &str) -> bool {
-    syntax::any_token(&quote::quote!(#(#attributes)*), &|token, _| token.to_string() == name)
+/// Whether the method only calls another of its own name, with plain names as arguments.
+fn delegates(method: &syn::ImplItemFn) -> bool {
+    let is_name = |expr: &Expr| match syntax::bare(expr) {
+        Expr::Unary(syn::ExprUnary { op: syn::UnOp::Deref(_), expr, .. }) => syntax::bare_name(expr).is_some(),
+        expr => syntax::bare_name(expr).is_some(),
+    };
+    match method.block.stmts.as_slice() {
+        [syn::Stmt::Expr(Expr::MethodCall(call), None)] => call.method == method.sig.ident && is_name(&call.receiver) && call.args.iter().all(is_name),
+        [syn::Stmt::Expr(Expr::Call(call), None)] => {
+            matches!(&*call.func, Expr::Path(path) if method.sig.ident == syntax::path_ending(&path.path).1) && call.args.iter().all(is_name)
+        }
+        _ => false,
+    }
 }
 
 impl Visit<'_> for File {
     fn visit_item_struct(&mut self, item: &syn::ItemStruct) {
-        let is_differentiable = mentions(&item.attrs, "Differentiable");
-        self.types.entry(item.ident.to_string()).or_default().push(is_differentiable);
-        for (field, name) in item.fields.iter().filter_map(|field| Some((field, field.ident.as_ref()?))) {
-            let (name, ty) = (syn::ext::IdentExt::unraw(name).to_string(), field.ty.to_token_stream().to_string());
-            let is_constant = syntax::is_marked_constant(field) || Kind::of_name(&ty) == Kind::Discrete;
-            self.constants.entry(name.clone()).or_default().extend(is_differentiable.then_some(is_constant));
-            self.fields.entry(name).or_default().push(ty);
-        }
+        self.types.push(item.ident.to_string());
     }
 
     fn visit_item_enum(&mut self, item: &syn::ItemEnum) {
-        self.types.entry(item.ident.to_string()).or_default().push(false);
+        self.types.push(item.ident.to_string());
     }
 
     fn visit_item_impl(&mut self, item: &syn::ItemImpl) {
@@ -168,12 +193,11 @@ impl Visit<'_> for File {
             let implemented = syntax::path_ending(implemented).1;
             let is_standard = matches!(owner.as_str(), "_" | "Vec" | "Option" | "Result" | "Box" | "bool")
                 || item.generics.type_params().any(|parameter| parameter.ident == owner);
-            self.own_clones.extend((implemented == "Clone").then(|| owner.clone()));
+            self.own_clones.extend((implemented == "Clone").then_some(owner));
             self.extensions.extend(is_standard.then_some(implemented));
         }
-        let outer = std::mem::replace(&mut self.owner, owner);
+        self.add_methods(item);
         visit::visit_item_impl(self, item);
-        self.owner = outer;
     }
 
     fn visit_item_trait(&mut self, item: &syn::ItemTrait) {
@@ -189,21 +213,7 @@ impl Visit<'_> for File {
         self.macros.extend(item.ident.as_ref().map(ToString::to_string));
     }
 
-    fn visit_impl_item_fn(&mut self, method: &syn::ImplItemFn) {
-        self.adjoint_methods.extend(mentions(&method.attrs, "adjoint").then(|| method.sig.ident.to_string()));
-        visit::visit_impl_item_fn(self, method);
-    }
-
     fn visit_signature(&mut self, signature: &syn::Signature) {
-        let receiver = signature.receiver().map(|receiver| &receiver.kind);
-        let is_mutator = matches!(receiver, Some(syn::ReceiverKind::Reference(_, _, Some(_))));
-        self.mutators.extend(is_mutator.then(|| signature.ident.to_string()));
-        let result = match &signature.output {
-            syn::ReturnType::Type(_, ty) => ty.to_token_stream().to_string().replace("Self", &self.owner),
-            syn::ReturnType::Default => "()".into(),
-        };
-        for name in [signature.ident.to_string(), format!("{}::{}", self.owner, signature.ident)] {
-            self.results.entry(name).or_default().push(result.clone());
-        }
+        self.functions.push(signature.ident.to_string());
     }
 }

@@ -19,7 +19,7 @@ use crate::types::Kind;
 pub fn expand(expr: &Expr, receiver: Kind, id: usize, has_effects: &dyn Fn(&Expr) -> bool) -> Option<Expr> {
     let expander = |span| Expander::new(span, id, has_effects);
     let code = match expr {
-        Expr::MethodCall(call) if receiver != Kind::Own => {
+        Expr::MethodCall(call) if receiver != Kind::Unknown || !names::has_standard_twin(&call.method.to_string()) => {
             let (expander, name) = (expander(call.method.span()), call.method.to_string());
             let (this, arguments) = (&*call.receiver, call.args.iter().collect::<Vec<_>>());
             match receiver {
@@ -31,7 +31,9 @@ pub fn expand(expr: &Expr, receiver: Kind, id: usize, has_effects: &dyn Fn(&Expr
         }
         Expr::Call(call) => expander(call.func.span()).function(call),
         Expr::Macro(call) if syntax::macro_name(&call.mac) == "dbg" => expander(call.span()).dbg(&call.mac),
-        Expr::If(branch) => nested_conditions(branch, id),
+        Expr::If(branch) => nested_conditions(branch, id).or_else(|| alternatives_of_condition(branch)),
+        Expr::Match(choice) => separate_arms(choice),
+        Expr::ForLoop(each) => expander(each.for_token.span).nested_loops(each),
         _ => None,
     };
     syn::parse2(code?).ok()
@@ -53,6 +55,49 @@ fn nested_conditions(branch: &syn::ExprIf, id: usize) -> Option<TokenStream> {
     let otherwise = branch.else_branch.as_ref().map(|(keyword, otherwise)| quote!(#keyword #otherwise));
     let binds = !syntax::let_chain(&branch.cond).is_empty();
     binds.then(|| quote!(#keyword #left { #keyword #right #then #otherwise } #otherwise))
+}
+
+/// The alternatives of a pattern, if they bind names. Each takes its values from other places.
+fn alternatives(pattern: &syn::Pat) -> Option<Vec<syn::Pat>> {
+    match pattern {
+        syn::Pat::Or(or) if !syntax::bindings(pattern).is_empty() => Some(or.cases.iter().cloned().collect()),
+        syn::Pat::Guard(guard) => {
+            let guarded = |case| syn::Pat::Guard(syn::PatGuard { pat: Box::new(case), ..guard.clone() });
+            Some(alternatives(&guard.pat)?.into_iter().map(guarded).collect())
+        }
+        _ => None,
+    }
+}
+
+/// A `match` with an arm for each alternative. A marked loop would not know the copy of its exit.
+fn separate_arms(choice: &syn::ExprMatch) -> Option<TokenStream> {
+    choice.arms.iter().find(|arm| alternatives(&arm.pat).is_some()).filter(|_| !breaks(choice))?;
+    let arms = choice.arms.iter().flat_map(|arm| {
+        let patterns = alternatives(&arm.pat).unwrap_or_else(|| vec![arm.pat.clone()]);
+        patterns.into_iter().map(|pat| syn::Arm { pat, comma: Some(Default::default()), ..arm.clone() })
+    });
+    Some(syn::ExprMatch { arms: arms.collect(), ..choice.clone() }.into_token_stream())
+}
+
+/// `if let A(x) | B(x) = ..`, as a `match`.
+fn alternatives_of_condition(branch: &syn::ExprIf) -> Option<TokenStream> {
+    let Expr::Let(syn::ExprLet { pat, expr, .. }) = &*branch.cond else { return None };
+    let (cases, then) = (alternatives(pat).filter(|_| !breaks(branch))?, &branch.then_branch);
+    let otherwise = branch.else_branch.as_ref().map_or_else(|| quote!({}), |(_, otherwise)| quote!(#otherwise));
+    Some(quote_spanned!(branch.if_token.span=> match #expr { #(#cases => #then)* _ => #otherwise }))
+}
+
+fn breaks(code: &impl ToTokens) -> bool {
+    syntax::any_token(&code.to_token_stream(), &|token, _| token.to_string() == "break")
+}
+
+/// A function such as `f64::sin`, as a closure.
+pub fn scalar_closure(function: &Expr) -> Option<Expr> {
+    let Expr::Path(syn::ExprPath { path, .. }) = function else { return None };
+    let (name, span) = (syntax::scalar_method(function).map(|_| syntax::path_ending(path).1)?, function.span());
+    let (count, ty) = ((1..=3).find(|&count| names::rule(&name, count).is_some())?, &path.segments[0].ident);
+    let operands: Vec<_> = (0..count).map(|k| format_ident!("__operand{k}", span = span)).collect();
+    syn::parse2(quote_spanned!(span=> |#(#operands: #ty),*| #function(#(#operands),*))).ok()
 }
 
 struct Expander<'e> {
@@ -98,14 +143,9 @@ impl<'e> Expander<'e> {
     }
 
     fn number(&self, this: &Expr, name: &str, arguments: &[&Expr]) -> Option<TokenStream> {
-        let (span, [a, b, c, _]) = (self.span, &self.names);
+        let (span, [a, ..]) = (self.span, &self.names);
         Some(match (name, arguments) {
             ("sin_cos", []) => quote_spanned!(span=> { let #a = #this.clone(); (#a.sin(), #a.cos()) }),
-            ("rem_euclid", [modulus]) => quote_spanned! {span=> {
-                let (#a, #b) = (#this.clone(), #modulus);
-                let #c = #a % #b;
-                if #c < 0.0 { #c + #b.abs() } else { #c }
-            }},
             _ => return None,
         })
     }
@@ -193,9 +233,10 @@ impl<'e> Expander<'e> {
                 let order = self.apply(compare, [&element(c), &element(d)]);
                 select(quote_spanned!(*span=> sort_by(|#c, #d| #order)))
             }
+            // Maps have this too, and the elements of other lists may not be `Clone`.
+            ("retain", [Expr::Closure(test)]) if test.inputs.len() != 1 => return None,
+            ("reverse" | "insert" | "remove", _) if kind != Kind::List => return None,
             ("reverse", []) => select(quote_spanned!(*span=> reverse())),
-            // Maps and sets have these too.
-            ("retain" | "insert" | "remove", _) if kind != Kind::List => return None,
             ("rotate_left" | "rotate_right", [count]) => {
                 let method = Ident::new(name, *span);
                 select(quote_spanned!(*span=> #method(#count)))
@@ -300,6 +341,14 @@ impl<'e> Expander<'e> {
         })
     }
 
+        /// A loop over a flattened iterator, as one loop in another. Its items may then be `&mut`s.
+    fn nested_loops(&self, each: &syn::ExprForLoop) -> Option<TokenStream> {
+        let (span, [a, ..], syn::ExprForLoop { pat, body, .. }) = (self.span, &self.names, each);
+        
+        let outer = flattened(&each.expr).filter(|_| !breaks(body) && each.label.is_none() && each.attrs.is_empty())?;
+        Some(quote_spanned!(span=> for #a in #outer { for #pat in #a #body }))
+    }
+
     fn consumer(&self, call: &syn::ExprMethodCall) -> Option<TokenStream> {
         let Self { span, names: [a, b, c, d], some, none, .. } = self;
         let (this, arguments) = (&call.receiver, call.args.iter().collect::<Vec<_>>());
@@ -310,6 +359,19 @@ impl<'e> Expander<'e> {
             quote_spanned!(*span=> #this.reduce(|#a, #b| if #is_greater { #if_greater } else { #otherwise }))
         };
         Some(match (call.method.to_string().as_str(), arguments.as_slice()) {
+                        ("for_each", [action @ Expr::Closure(_)]) if flattened(this).is_some() => {
+                let action = self.apply(action, [a]);
+                quote_spanned!(*span=> for #a in #this { #action; })
+            }
+            ("sum" | "product", []) => {
+                let Some(syn::GenericArgument::Type(whole @ syn::Type::Path(list))) = call.turbofish.as_ref()?.args.first() else { return None };
+                let total = crate::types::first_type_argument(whole).filter(|_| Kind::of_type(whole) == Kind::Optional)?;
+                let (mut list, method) = (list.clone(), &call.method);
+                let syn::PathArguments::AngleBracketed(arguments) = &mut list.path.segments.last_mut()?.arguments else { return None };
+                arguments.args[0] = syn::parse_quote!(::std::vec::Vec<_>);
+                
+                quote_spanned!(*span=> #this.collect::<#list>().map(|#a| #a.into_iter().#method::<#total>()))
+            }
             ("next", []) => search(quote_spanned!(*span=> #c = #some(#b); break;)),
             ("last", []) => search(quote_spanned!(*span=> #c = #some(#b);)),
             ("nth", [count]) => quote_spanned!(*span=> #this.skip(#count).next()),
@@ -401,6 +463,13 @@ impl<'e> Expander<'e> {
             #a
         }})
     }
+}
+
+/// The `lists` of `lists.flatten()`, where those are borrowed mutably.
+fn flattened(items: &Expr) -> Option<&Expr> {
+    let Expr::MethodCall(call) = syntax::bare(items) else { return None };
+    let is_mutable = matches!(syntax::bare(&call.receiver), Expr::MethodCall(source) if source.method == "iter_mut");
+    (call.method == "flatten" && is_mutable).then_some(&call.receiver)
 }
 
 /// Whether the body of a closure may leave it early.

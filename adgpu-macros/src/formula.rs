@@ -41,6 +41,14 @@ pub struct Formula {
 }
 
 impl Formula {
+    /// One operation on this many operands.
+    pub fn of(op: Op, operands: usize) -> Self {
+        let mut formula = Self::default();
+        let arguments: Vec<_> = (0..operands).map(|k| formula.add(Node::Operand(k))).collect();
+        formula.root = formula.apply(op, arguments);
+        formula
+    }
+
     pub fn add(&mut self, node: Node) -> Id {
         *self.known.entry(node).or_insert_with_key(|node| {
             self.nodes.push(node.clone());

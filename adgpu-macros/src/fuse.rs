@@ -5,7 +5,7 @@
 use std::collections::HashMap;
 
 use crate::formula::Formula;
-use crate::ir::{Block, Function, Region, Special, Statement, Var, Variables};
+use crate::ir::{Block, Function, Operation, Region, Special, Statement, Var, Variables, Written};
 use crate::types::Kind;
 
 /// The most operands that the runtime takes in one formula.
@@ -31,6 +31,10 @@ fn fuse_block(block: &mut Block, variables: &Variables, loads: &HashMap<Var, usi
     for statement in &mut block.statements {
         match statement {
             Statement::Special(Special { inner: Some(inner), .. }) => fuse_body(&mut inner.body, variables),
+            Statement::Call(call) => {
+                let lambdas = call.arguments.iter_mut().filter_map(|argument| argument.lambda.as_mut());
+                lambdas.for_each(|lambda| fuse_body(&mut std::rc::Rc::make_mut(lambda).body, variables));
+            }
             _ => statement.blocks_mut().into_iter().for_each(|block| fuse_block(block, variables, loads)),
         }
     }
@@ -52,6 +56,9 @@ fn fuse_block(block: &mut Block, variables: &Variables, loads: &HashMap<Var, usi
         let mut homes = users.get(&result).into_iter().flatten().map(|&user| home[user]);
         let Some(consumer) = homes.next().filter(|&first| homes.all(|other| other == first)) else { continue };
         let Some(Statement::Region(region)) = &statements[consumer] else { continue };
+        if is_open(producer) && statements[position + 1..consumer].iter().flatten().any(may_disturb) {
+            continue;
+        }
         if let Some(joined) = join(producer, region, variables) {
             (statements[position], statements[consumer]) = (None, Some(Statement::Region(joined)));
             home[position] = consumer;
@@ -60,21 +67,53 @@ fn fuse_block(block: &mut Block, variables: &Variables, loads: &HashMap<Var, usi
     block.statements = statements.into_iter().flatten().collect();
 }
 
+fn is_open(statement: &Statement) -> bool {
+    matches!(
+        statement,
+        Statement::Region(Region { is_open: true, .. }) | Statement::Operation(Operation { is_open: true, .. })
+    )
+}
+
+/// Whether an operation that may be the user's, and may borrow its operands, cannot be put off past this.
+fn may_disturb(statement: &Statement) -> bool {
+    match statement {
+        Statement::Load { .. } | Statement::Region(_) | Statement::Name { .. } | Statement::Position(_) => false,
+        Statement::Witness(_) | Statement::Veto(_) | Statement::Copy { .. } | Statement::Deferred { .. } => false,
+        Statement::Operation(operation) => operation.target.is_some(),
+        _ => true,
+    }
+}
+
 /// Removes each variable that only carries a temporary to the regions of this block.
 fn drop_names(statements: &mut Vec<Statement>, variables: &Variables, loads: &HashMap<Var, usize>) {
     let in_operations = statements.iter().filter(|statement| matches!(statement, Statement::Operation(_)));
     let in_operations: Vec<Var> = in_operations.flat_map(Statement::operands).copied().collect();
-    let mut loads_here = HashMap::new();
+    let written = statements.iter().flat_map(|statement| match statement {
+        Statement::Region(Region { written: Written::Omitted, operands, .. }) => {
+            [operands.clone(), operands.clone()].concat()
+        }
+        Statement::Region(region) => region.written.operands(),
+        _ => Vec::new(),
+    });
+    let written: Vec<Var> = written.collect();
+    let (mut loads_here, mut uses) = (HashMap::new(), HashMap::new());
     for statement in &*statements {
         if let Statement::Load { result, whole: Some(var), .. } = statement {
             *loads_here.entry(*var).or_insert(0) += usize::from(!in_operations.contains(result));
+            if !variables[*var].kind.is_numeric() {
+                *uses.entry(*var).or_insert(0) += written.iter().filter(|operand| *operand == result).count();
+            }
         }
     }
     let mut replaced = HashMap::new();
     statements.retain_mut(|statement| match statement {
         Statement::Name { variable, value, .. } => {
             let only_loaded = variables[*variable].other_uses == 0 && loads.get(variable) == loads_here.get(variable);
-            replaced.extend((only_loaded && loads.contains_key(variable)).then_some((*variable, *value)));
+            // Only a scalar or an array can be handed to several regions.
+            let is_shareable = matches!(variables[*value].kind, Kind::Scalar | Kind::Array);
+            let is_used = loads.get(variable).is_some_and(|&count| count == 1 || is_shareable);
+            let is_single = is_shareable || uses.get(variable) == Some(&1);
+            replaced.extend((only_loaded && is_used && is_single).then_some((*variable, *value)));
             !replaced.contains_key(variable)
         }
         Statement::Load { result, whole: Some(var), .. } => {
@@ -87,6 +126,7 @@ fn drop_names(statements: &mut Vec<Statement>, variables: &Variables, loads: &Ha
                 (region.formula, region.operands) = rebuilt(region, Vec::new(), |formula, operands, operand| {
                     formula.operand(operands, renamed(operand))
                 });
+                region.written = region.written.replaced(&|operand| Written::Operand(renamed(operand)));
             }
             true
         }
@@ -108,6 +148,26 @@ fn rebuilt(
 
 /// `consumer` with `producer` as a part of it, if that is possible and saves work.
 fn join(producer: &Statement, consumer: &Region, variables: &Variables) -> Option<Region> {
+    let (result, part) = match producer {
+        Statement::Region(region) => (region.result, &region.written),
+        Statement::Operation(operation) => (operation.result, &operation.written),
+        _ => return None,
+    };
+    let is_open = is_open(producer) || consumer.is_open;
+    let written =
+        consumer.written.replaced(&|operand| if operand == result { part.clone() } else { Written::Operand(operand) });
+    let written = if written.operands().len() > MAX_NODES { Written::Omitted } else { written };
+    // An operation that may be the user's must run once, and an open region must be able to run as it was written.
+    let uses = consumer.written.operands().iter().filter(|&&operand| operand == result).count();
+    let runs_only_on_arrays = self::is_open(producer) && matches!(part, Written::Omitted);
+    if (self::is_open(producer) && uses > 1) || (is_open && matches!(written, Written::Omitted) && !runs_only_on_arrays)
+    {
+        return None;
+    }
+    Some(Region { is_open, written, ..joined_formulas(producer, consumer, variables)? })
+}
+
+fn joined_formulas(producer: &Statement, consumer: &Region, variables: &Variables) -> Option<Region> {
     // A product must stay the formula's first operand, so it is the last thing to join.
     let (product, consumer) = without_product(consumer);
     let mut joined = match producer {

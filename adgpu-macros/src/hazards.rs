@@ -51,7 +51,14 @@ impl Hazards<'_> {
     /// The calls that see a varied value and are yet not differentiated.
     pub fn observers(&self) -> impl Iterator<Item = &CallNote> {
         let activity = self.activity;
-        self.survey.calls.iter().filter(|call| activity.carries_variation(call.time) && !activity.is_live(call.time))
+        let observes = |call: &&CallNote| activity.carries_variation(call.time) && !activity.is_live(call.time);
+        self.survey.calls.iter().filter(|call| !call.is_reader).filter(observes)
+    }
+
+    /// Whether an active value goes anywhere that the flow graph takes for a dead end.
+    pub fn has_signs(&self) -> bool {
+        let is_dead_end = |&(time, var): &(Time, Var)| self.activity.is_varied(var, time) && !self.activity.is_useful(var, time);
+        self.observers().next().is_some() || !self.survey.unsafe_blocks.is_empty() || self.survey.stores.iter().any(is_dead_end)
     }
 
     /// A variable that must be made to matter, since it may pass an active value to one that does. The compiler
@@ -92,7 +99,7 @@ impl Hazards<'_> {
             let is_read_later = |&var: &Var| self.activity.is_useful(var, call.time + 1);
             shared.extend(related.into_iter().filter(is_read_later));
         }
-        shared.retain(|&var| function.variables[var].kind.is_open() && !self.activity.is_ever_varied(var));
+        shared.retain(|&var| function.variables[var].kind.is_open());
         shared
     }
 
@@ -101,7 +108,7 @@ impl Hazards<'_> {
         let (survey, activity) = (self.survey, self.activity);
         let is_keeper = |name: &&Ident| declarations.is_keeper(&name.to_string());
         let sees = |sighting: &&Sighting| sighting.seen.iter().any(|&var| activity.is_varied(var, sighting.time));
-        let mut shown = (self.observers().map(|call| &call.name))
+        let mut shown = (self.observers().filter_map(|call| call.name.as_ref()))
             .chain(survey.sightings.iter().filter(sees).flat_map(|sighting| &sighting.callees));
         if let Some(name) = shown.find(is_keeper) {
             return Some((Refusal::SharedStore(name.to_string()), name.span()));
@@ -132,7 +139,7 @@ impl Hazards<'_> {
                 note.names.iter().copied().filter(|&var| !activity.is_varied(var, note.time)).collect();
             self.origins(&passive).into_iter().any(|origin| activity.is_ever_varied(origin))
         };
-        let observed = || self.observers().find(is_fetched_later).map(|call| (Refusal::Observed, call.name.span()));
+        let observed = || self.observers().find(is_fetched_later).map(|call| (Refusal::Observed, call.span));
         let pointer = || self.survey.unsafe_blocks.iter().find(may_point).map(|note| (Refusal::Pointer, note.span));
         self.keeper(declarations).or_else(observed).or_else(pointer)
     }

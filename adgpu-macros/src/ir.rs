@@ -4,12 +4,13 @@
 //! is carried along as the tokens that the user wrote, so the user's names and scopes are kept.
 
 use std::ops::{Index, IndexMut};
+use std::rc::Rc;
 
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::quote_spanned;
 
-use crate::formula::Formula;
-use crate::names::{Intrinsic, Reduction};
+use crate::formula::{Formula, Op};
+use crate::names::{self, Intrinsic, Reduction};
 use crate::types::Kind;
 
 /// A lowered function body.
@@ -38,8 +39,16 @@ pub struct Variable {
     pub behind_reference: bool,
     /// Whether its `let` shows that it may hold a `&mut`, whatever its kind.
     pub may_lend: bool,
-    /// Whether only callees can make it active, so that their signatures say what derivative it has.
+    /// Whether what takes it has no type of its own for its derivative, so that none is converted.
     pub typed_by_callee: bool,
+    /// Whether it is a closure's parameter that may be a `&mut` without showing it.
+    pub may_be_reference: bool,
+    /// Whether it is a closure that may change what it has captured.
+    pub has_state: bool,
+    /// Whether it is an operand of any type, kept as it was written.
+    pub is_kept: bool,
+    /// What it stands for outside the closure or the marked loop that captures it.
+    pub origin: Option<Place>,
     /// How often the code names it for any purpose but to load it whole.
     pub other_uses: usize,
 }
@@ -49,15 +58,18 @@ pub struct Variables(Vec<Variable>);
 
 impl Variables {
     pub fn add(&mut self, name: Ident, kind: Kind, tracked: bool) -> Var {
-        let [mutable, behind_reference, may_lend, typed_by_callee] = [false; 4];
         self.0.push(Variable {
             name,
             kind,
             tracked,
-            mutable,
-            behind_reference,
-            may_lend,
-            typed_by_callee,
+            mutable: false,
+            behind_reference: false,
+            may_lend: false,
+            typed_by_callee: false,
+            may_be_reference: false,
+            has_state: false,
+            is_kept: false,
+            origin: None,
             other_uses: 0,
         });
         Var(self.0.len() - 1)
@@ -96,8 +108,10 @@ pub struct Place {
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Step {
-    /// A field of a struct or a tuple, by name or number.
-    Field(String),
+    /// A field of a struct, a tuple or a variant.
+    Field(Member),
+    /// The part that a temporary selects, in a way that depends on its type. `is_element` if it is sure to be one.
+    Selected { selector: Var, is_element: bool },
     /// The element at a position that is known now.
     Nth(usize),
     /// The element at the position that a temporary holds.
@@ -106,10 +120,39 @@ pub enum Step {
     Run(Var, Var),
 }
 
+/// A field by its name or number, and by the last name of the pattern or the constructor that gives it, if any.
+#[derive(Clone, Debug, Eq)]
+pub struct Member {
+    pub variant: Option<String>,
+    pub name: String,
+}
+
+/// A value has one variant at a time, so the name says which of its fields is meant.
+impl PartialEq for Member {
+    fn eq(&self, other: &Self) -> bool {
+        self.name == other.name
+    }
+}
+
+impl std::hash::Hash for Member {
+    fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
+        self.name.hash(state);
+    }
+}
+
 impl Step {
+    pub fn field(name: String) -> Self {
+        Self::Field(Member { variant: None, name })
+    }
+
     /// A field of a tuple.
     pub fn numbered(field: usize) -> Self {
-        Self::Field(field.to_string())
+        Self::field(field.to_string())
+    }
+
+    /// A field of the struct or the variant at `path`.
+    pub fn member(path: &syn::Path, name: String) -> Self {
+        Self::Field(Member { variant: path.segments.last().map(|last| last.ident.to_string()), name })
     }
 }
 
@@ -129,8 +172,19 @@ impl Place {
         self.path.iter().flat_map(|step| match *step {
             Step::At(position) => vec![position],
             Step::Run(start, len) => vec![start, len],
-            Step::Field(_) | Step::Nth(_) => Vec::new(),
+            Step::Field(_) | Step::Nth(_) | Step::Selected { .. } => Vec::new(),
         })
+    }
+
+    /// The temporaries that select by their types.
+    pub fn selectors(&self) -> impl Iterator<Item = Var> {
+        self.path
+            .iter()
+            .filter_map(|step| if let Step::Selected { selector, .. } = step { Some(*selector) } else { None })
+    }
+
+    pub fn has_field(&self) -> bool {
+        self.path.iter().any(|step| matches!(step, Step::Field(_)))
     }
 }
 
@@ -155,6 +209,14 @@ pub struct Change {
 pub enum Statement {
     /// Code that runs as it stands. Any derivative that it moves is spelled out by a `Copy` beside it.
     Passive(TokenStream),
+    /// The same, where it only computes a position or a count.
+    Position(TokenStream),
+    /// Types that the compiler is asked about at the end of the function, when it knows them.
+    Deferred {
+        witnesses: Vec<Ident>,
+        question: TokenStream,
+    },
+    Veto(Veto),
     /// A statement of the user's in which nothing is active, and what it may change.
     Inert(TokenStream, Vec<Change>),
     /// Notes the type of a variable that has just been given a value.
@@ -192,6 +254,50 @@ pub enum Statement {
     Aside(Ident, Block),
     Special(Special),
     Note(Note),
+}
+
+/// A refusal that depends on types, or on which arguments a caller makes active.
+#[derive(Clone)]
+pub struct Veto {
+    pub condition: Condition,
+    pub problem: String,
+    pub span: Span,
+}
+
+/// What only the compiler can tell, once it knows the caller.
+#[derive(Clone)]
+pub enum Condition {
+    /// The place depends on an active argument, and its type has a derivative.
+    Active(Place),
+    /// Its type has a derivative.
+    Varies(Place),
+    /// The caller has an active value for this parameter.
+    Given(Var),
+    /// The caller can take active values in this parameter or result without following them.
+    Free(Var),
+    /// This parameter of a closure is a `&mut`.
+    IsMutable(Var),
+    /// The code of a flag.
+    Flag(TokenStream),
+    Not(Box<Self>),
+    All(Vec<Self>),
+    Any(Vec<Self>),
+}
+
+impl Condition {
+    pub const ALWAYS: Self = Self::All(Vec::new());
+
+    pub fn any_active(places: impl IntoIterator<Item = Place>) -> Self {
+        Self::Any(places.into_iter().map(Self::Active).collect())
+    }
+
+    pub fn and(self, other: Self) -> Self {
+        Self::All(vec![self, other])
+    }
+
+    pub fn and_not(self, other: Self) -> Self {
+        self.and(Self::Not(Box::new(other)))
+    }
 }
 
 /// A record that the runtime makes for a marked loop, by `function(wanted, arguments.., inner)`.
@@ -256,7 +362,14 @@ pub enum Note {
 pub struct Saved {
     /// The results of the operations whose records are kept.
     pub records: Vec<Var>,
+    pub selectors: Vec<Var>,
     pub positions: Vec<Var>,
+}
+
+impl Saved {
+    pub fn has_records(&self) -> bool {
+        !(self.records.is_empty() && self.selectors.is_empty())
+    }
 }
 
 /// How often a segment runs in one call.
@@ -279,11 +392,67 @@ pub struct Region {
     pub reduction: Option<Reduction>,
     /// Whether the formula's first operand is the `matvec` of the first two of `operands`.
     pub starts_with_product: bool,
+    /// Whether its operands may be of any type, so that it may have to be evaluated as it was written.
+    pub is_open: bool,
+    pub written: Written,
     /// Whether two of its operands may be arrays.
     pub compares_shapes: bool,
     /// The operations in which shapes must agree, or else the last one, to name in errors.
     pub names: Vec<String>,
     pub span: Span,
+}
+
+/// A region as the user wrote it.
+#[derive(Clone)]
+pub enum Written {
+    Literal(f64),
+    Operand(Var),
+    Step(Box<WrittenStep>),
+    /// It is not kept: the region runs only on scalars and arrays.
+    Omitted,
+}
+
+#[derive(Clone)]
+pub struct WrittenStep {
+    /// The operator or the method.
+    pub name: String,
+    /// What it is on scalars and arrays, if it is element-wise.
+    pub op: Option<Op>,
+    pub arguments: Vec<(Written, Handing)>,
+    pub span: Span,
+}
+
+/// How the source hands an operand over.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Handing {
+    ByValue,
+    /// Behind a `&`.
+    ByReference,
+    /// As the place that a method is called on.
+    AsReceiver,
+}
+
+impl Written {
+    /// The operands, once for each use.
+    pub fn operands(&self) -> Vec<Var> {
+        match self {
+            Self::Operand(var) => vec![*var],
+            Self::Step(step) => step.arguments.iter().flat_map(|(argument, _)| argument.operands()).collect(),
+            Self::Literal(_) | Self::Omitted => Vec::new(),
+        }
+    }
+
+    /// With what `replace` gives in the place of each operand.
+    pub fn replaced(&self, replace: &impl Fn(Var) -> Self) -> Self {
+        let Self::Step(step) = self else {
+            return if let Self::Operand(var) = self { replace(*var) } else { self.clone() };
+        };
+        let arguments: Vec<_> = step.arguments.iter().map(|(inner, how)| (inner.replaced(replace), *how)).collect();
+        match arguments.iter().any(|(argument, _)| matches!(argument, Self::Omitted)) {
+            true => Self::Omitted,
+            false => Self::Step(Box::new(WrittenStep { name: step.name.clone(), arguments, ..**step })),
+        }
+    }
 }
 
 /// An intrinsic that is not element-wise.
@@ -297,16 +466,21 @@ pub struct Operation {
     pub passive: Vec<TokenStream>,
     /// The call as the undifferentiated function makes it.
     pub plain: TokenStream,
+    /// Whether its receiver may be of any type.
+    pub is_open: bool,
+    pub written: Written,
     pub span: Span,
 }
 
-/// A call of another `#[adjoint]` function.
+/// A call, which is differentiated by the callee's twin. The compiler finds out whether there is one.
 #[derive(Clone)]
 pub struct Call {
     pub result: Var,
     pub callee: Callee,
-    /// A method's receiver comes first.
+    /// A method's receiver comes first. A closure that is called comes last, where a function that stands for it has nothing.
     pub arguments: Vec<Argument>,
+    /// When its derivative is of any use.
+    pub is_needed: Condition,
     pub span: Span,
 }
 
@@ -315,27 +489,45 @@ pub enum Callee {
     Function(syn::ExprPath),
     /// A function of a type, such as `Self::penalty`.
     Associated(syn::ExprPath),
-    Method(Ident, Option<syn::AngleBracketedGenericArguments>),
+    Method(Method),
+    /// A closure or a function pointer.
+    Closure,
+    /// An assigning operator, by the name of its scalar rule.
+    Assignment(&'static str),
+    /// `from`, `into`, `sum` or `product`: the trait, and the code that goes before the argument and after it.
+    Conversion(&'static str, [TokenStream; 2]),
+}
+
+#[derive(Clone)]
+pub struct Method {
+    pub name: Ident,
+    pub turbofish: Option<syn::AngleBracketedGenericArguments>,
+    /// Whether the code around the call lets it borrow its receiver mutably, and move it.
+    pub may_change: bool,
+    pub may_move: bool,
 }
 
 impl Callee {
-    pub fn name(&self) -> &Ident {
+    pub fn name(&self) -> Option<&Ident> {
         match self {
-            Self::Function(path) | Self::Associated(path) => {
-                &path.path.segments.last().expect("a path has a segment").ident
-            }
-            Self::Method(name, _) => name,
+            Self::Function(path) | Self::Associated(path) => path.path.segments.last().map(|last| &last.ident),
+            Self::Method(method) => Some(&method.name),
+            Self::Closure | Self::Assignment(_) | Self::Conversion(..) => None,
         }
     }
 
     /// The call as the user wrote it.
-    pub fn plain_call<'c>(&self, mut arguments: impl Iterator<Item = &'c TokenStream>, span: Span) -> TokenStream {
+    pub fn plain_call(&self, arguments: &[TokenStream], span: Span) -> TokenStream {
+        let (first, rest) = (arguments.first(), arguments.get(1..).unwrap_or_default());
         match self {
             Self::Function(path) | Self::Associated(path) => quote_spanned!(span=> #path(#(#arguments),*)),
-            Self::Method(name, turbofish) => {
-                let receiver = arguments.next();
-                quote_spanned!(span=> #receiver.#name #turbofish (#(#arguments),*))
+            Self::Method(Method { name, turbofish, .. }) => quote_spanned!(span=> #first.#name #turbofish (#(#rest),*)),
+            Self::Closure => quote_spanned!(span=> (#first)(#(#rest),*)),
+            Self::Assignment(rule) => {
+                let operator = names::operator(rule).expect("it has an assigning form").assigning_symbol(span);
+                quote_spanned!(span=> #first #operator #(#rest)*)
             }
+            Self::Conversion(_, [before, after]) => quote_spanned!(span=> #before(#first) #after),
         }
     }
 }
@@ -346,7 +538,44 @@ pub struct Argument {
     pub place: Option<Place>,
     /// Whether the callee may store active values in it.
     pub mutable: bool,
-    pub span: Span,
+    /// The closure that it is, whose captures then stand for its place.
+    pub lambda: Option<Rc<Lambda>>,
+    /// Whether it is a name that may be that of a function.
+    pub may_be_function: bool,
+}
+
+impl Argument {
+    /// The places of its derivative, and whether the callee may change each.
+    pub fn places(&self) -> Vec<(Place, bool)> {
+        let captures = self.lambda.iter().flat_map(|lambda| &lambda.captures);
+        let captures = captures.map(|capture| (capture.place.clone(), capture.is_written));
+        self.place.iter().map(|place| (place.clone(), self.mutable)).chain(captures).collect()
+    }
+}
+
+/// A closure that is given to a callee, as a function of its captures and its parameters.
+#[derive(Clone)]
+pub struct Lambda {
+    /// The `&` or `&mut` before it.
+    pub prefix: TokenStream,
+    pub syntax: syn::ExprClosure,
+    /// It as it runs without a derivative.
+    pub plain: TokenStream,
+    /// Whether it names no variable from outside, so that it can become a function pointer.
+    pub is_closed: bool,
+    pub captures: Vec<Capture>,
+    pub parameters: Vec<Var>,
+    pub output: Var,
+    pub body: Block,
+}
+
+/// An active variable that a [`Lambda`] uses.
+#[derive(Clone)]
+pub struct Capture {
+    pub inner: Var,
+    pub place: Place,
+    /// Whether the closure changes the variable itself, and not a copy that it has moved.
+    pub is_written: bool,
 }
 
 /// Any construct with blocks, as `head { .. } head { .. }` inside a frame.
@@ -363,12 +592,6 @@ pub enum Frame {
     Bare,
     /// `match scrutinee { arms }`.
     Match(TokenStream),
-    /// `source.collect()`, where the arm is a loop over `items`, the rest of the source, that returns the next item.
-    Collect {
-        items: Ident,
-        source: TokenStream,
-        method: TokenStream,
-    },
     /// `function(arguments, arm)`, where the arm is a closure.
     Call {
         function: TokenStream,
@@ -445,13 +668,13 @@ impl Statement {
     /// The user's code that it runs, apart from that in its blocks.
     pub fn code(&self) -> Vec<&TokenStream> {
         match self {
-            Self::Passive(code) | Self::Inert(code, _) | Self::Load { code, .. } => vec![code],
+            Self::Passive(code) | Self::Position(code) | Self::Inert(code, _) | Self::Load { code, .. } => vec![code],
             Self::Operation(operation) => vec![&operation.plain],
             Self::Call(call) => call.arguments.iter().map(|argument| &argument.code).collect(),
             Self::Control(control) => {
                 let frame = match &control.frame {
                     Frame::Bare => Vec::new(),
-                    Frame::Match(source) | Frame::Collect { source, .. } => vec![source],
+                    Frame::Match(scrutinee) => vec![scrutinee],
                     Frame::Call { function, arguments, .. } => arguments.iter().chain([function]).collect(),
                 };
                 control.arms.iter().map(|arm| &arm.head).chain(frame).collect()
@@ -469,30 +692,45 @@ impl Statement {
         }
     }
 
-    /// The variables whose derivatives it reads, and those whose derivatives it writes.
-    pub fn flow(&self) -> (Vec<Var>, Vec<Var>) {
-        let roots = |place: &Option<Place>| place.iter().map(|place| place.root).collect();
+    /// The places whose derivatives it reads, and the variables whose derivatives it writes.
+    pub fn accesses(&self) -> (Vec<Place>, Vec<Var>) {
+        let whole = |vars: &[Var]| vars.iter().map(|&var| var.into()).collect();
         match self {
-            Self::Passive(_) | Self::Inert(..) | Self::Witness(_) => (Vec::new(), Vec::new()),
-            Self::Control(_) | Self::Aside(..) | Self::Note(_) => (Vec::new(), Vec::new()),
-            Self::Special(special) => (special.operands.clone(), vec![special.result]),
-            Self::Copy { from, to, .. } => (roots(from), vec![to.root]),
-            Self::Hold { from, to } => (vec![from.root], vec![*to]),
-            Self::Load { result, from, .. } => (roots(from), vec![*result]),
-            Self::Name { variable, value, .. } => (vec![*value], vec![*variable]),
-            Self::Region(region) => (region.operands.clone(), vec![region.result]),
+            Self::Passive(_) | Self::Position(_) | Self::Inert(..) | Self::Deferred { .. } => Default::default(),
+            Self::Witness(_) | Self::Veto(_) | Self::Control(_) | Self::Aside(..) | Self::Note(_) => Default::default(),
+            Self::Special(special) => (whole(&special.operands), vec![special.result]),
+            Self::Copy { from, to, .. } => (from.iter().cloned().collect(), vec![to.root]),
+            Self::Hold { from, to } => (vec![from.clone()], vec![*to]),
+            Self::Load { result, from, .. } => (from.iter().cloned().collect(), vec![*result]),
+            Self::Name { variable, value, .. } => (whole(&[*value]), vec![*variable]),
+            Self::Region(region) => (whole(&region.operands), vec![region.result]),
             Self::Operation(operation) => {
                 let written = operation.target.as_ref().map_or(operation.result, |(_, place)| place.root);
-                (operation.operands.clone(), vec![written])
+                (whole(&operation.operands), vec![written])
             }
             Self::Call(call) => {
-                let root = |argument: &Argument| argument.place.as_ref().map(|place| place.root);
-                let changed = call.arguments.iter().filter(|argument| argument.mutable);
-                (
-                    call.arguments.iter().filter_map(root).collect(),
-                    changed.filter_map(root).chain([call.result]).collect(),
-                )
+                let places: Vec<_> = call.arguments.iter().flat_map(Argument::places).collect();
+                let changed = places.iter().filter(|(_, is_changed)| *is_changed).map(|(place, _)| place.root);
+                let written = changed.chain([call.result]).collect();
+                (places.into_iter().map(|(place, _)| place).collect(), written)
             }
+        }
+    }
+
+    /// The variables whose derivatives it reads, and those whose derivatives it writes.
+    pub fn flow(&self) -> (Vec<Var>, Vec<Var>) {
+        let (read, written) = self.accesses();
+        (read.into_iter().map(|place| place.root).collect(), written)
+    }
+
+    /// The bodies of the functions inside it.
+    pub fn inner_bodies(&self) -> Vec<&Block> {
+        match self {
+            Self::Special(special) => special.inner.iter().map(|inner| &inner.body).collect(),
+            Self::Call(call) => {
+                call.arguments.iter().filter_map(|argument| Some(&argument.lambda.as_ref()?.body)).collect()
+            }
+            _ => Vec::new(),
         }
     }
 }

@@ -8,6 +8,8 @@
 //! and `emit` makes tokens of both, the program forwards and backwards.
 
 mod activity;
+mod blocks;
+mod bounds;
 mod context;
 mod declarations;
 mod derive;
@@ -15,6 +17,7 @@ mod derive;
 mod emit;
 mod expansion;
 mod formula;
+mod function;
 mod fuse;
 mod hazards;
 mod ir;
@@ -23,6 +26,7 @@ mod linearise;
 mod lower;
 mod marks;
 mod names;
+mod origins;
 mod prepare;
 mod refusal;
 mod rename;
@@ -34,12 +38,9 @@ mod sources;
 mod survey;
 mod syntax;
 mod types;
+mod variants;
 
 use proc_macro::TokenStream;
-
-use declarations::Declarations;
-use prepare::Body;
-use signature::Signature;
 
 // `adgpu` documents these two where it exports them, and rustdoc would append any text from here.
 #[expect(missing_docs)]
@@ -86,29 +87,14 @@ fn misplaced(method: marks::Method, item: TokenStream) -> TokenStream {
 }
 
 fn expand(options: proc_macro2::TokenStream, item: proc_macro2::TokenStream) -> proc_macro2::TokenStream {
-    let Ok(mut function) = syn::parse2::<syn::ItemFn>(item.clone()) else {
-        let problem = "`#[adjoint]` goes on a function that has a body; in an `impl` block, mark each method";
-        let error = syn::Error::new(proc_macro2::Span::call_site(), problem);
-        return [error.into_compile_error(), item].into_iter().collect();
+    let mistake = |problem| syn::Error::new(proc_macro2::Span::call_site(), problem).into_compile_error();
+    let of_block =
+        (!options.is_empty()).then(|| mistake("`#[adjoint]` takes no options on a block; put them on a method"));
+    let (mistake, code) = match syn::parse2(item.clone()) {
+        Ok(syn::Item::Fn(function)) => (None, function::expand(options, function)),
+        Ok(syn::Item::Impl(block)) => (of_block, blocks::expand_impl(&block)),
+        Ok(syn::Item::Trait(block)) => (of_block, blocks::expand_trait(block)),
+        _ => (Some(mistake("`#[adjoint]` goes on a function that has a body, an `impl` block or a trait")), item),
     };
-    let (mut signature, bad_signature) = Signature::read(options, &mut function);
-    if signature.setting == context::Setting::TraitImpl {
-        let problem = "`#[adjoint]` adds methods, which the implementation of a trait cannot have\n\
-                       help: mark a method in an `impl` block of the type itself, and call that from here";
-        return [syn::Error::new(function.sig.ident.span(), problem).into_compile_error(), item].into_iter().collect();
-    }
-    let (body, bad_body) = Body::prepare(*function.block);
-    let declarations = Declarations::around(&[signature.syntax.ident.span(), body.block.brace_token.span.join()]);
-    let mistake = bad_signature.or(bad_body).or_else(|| signature.require_derives(&declarations).err());
-    let differentiated = match (mistake, &signature.rule) {
-        (Some(error), _) => Err(error),
-        (None, Some(rule)) => Ok(emit::with_rule(&signature, &body.block, rule)),
-        (None, None) => lower::lower(&mut signature, &body, &declarations).map(|mut lowered| {
-            fuse::fuse(&mut lowered.function);
-            let ir::Function { variables, inputs, body, .. } = &lowered.function;
-            emit::differentiated(&signature, &lowered, &linearise::linearise(variables, inputs, body))
-        }),
-    };
-    differentiated
-        .unwrap_or_else(|error| emit::refused(&Signature { is_refused: true, ..signature }, &body.block, error))
+    mistake.into_iter().chain([code]).collect()
 }

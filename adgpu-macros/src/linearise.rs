@@ -54,8 +54,8 @@ pub struct Loop {
 pub enum Map {
     /// `to = from`, converting between types unless they are `alike`.
     Copy { from: Option<Place>, to: Place, alike: bool, span: Span },
-    /// `output = record(inputs)`.
-    Apply { record: Var, inputs: Vec<Option<Place>>, output: Place, wanted: Sources, span: Span },
+    /// `output = record(inputs)`. The record of an open region is applied as that of a call.
+    Apply { record: Var, inputs: Vec<Option<Place>>, output: Place, is_open: bool, wanted: Sources, span: Span },
     /// The callee's program, over the places of its arguments.
     Call { record: Var, result: Option<Var>, arguments: Vec<Argument>, wanted: Sources, span: Span },
 }
@@ -65,14 +65,18 @@ impl Map {
         match self {
             Self::Copy { from, to, .. } => from.iter().chain([to]).cloned().collect(),
             Self::Apply { inputs, output, .. } => inputs.iter().flatten().chain([output]).cloned().collect(),
-            Self::Call { result, arguments, .. } => {
-                arguments.iter().filter_map(|argument| argument.place.clone()).chain(result.map(Place::from)).collect()
-            }
+            Self::Call { result, arguments, .. } => arguments
+                .iter()
+                .flat_map(Argument::places)
+                .map(|(place, _)| place)
+                .chain(result.map(Place::from))
+                .collect(),
         }
     }
 }
 
-pub fn linearise(variables: &Variables, inputs: &[Var], body: &Block) -> Linearised {
+/// Each list of `inputs` is wanted or not as one.
+pub fn linearise(variables: &Variables, inputs: &[Vec<Var>], body: &Block) -> Linearised {
     let mut lineariser = Lineariser {
         variables,
         sources: sources(body, inputs),
@@ -87,8 +91,9 @@ pub fn linearise(variables: &Variables, inputs: &[Var], body: &Block) -> Lineari
 }
 
 /// Which of `inputs` each variable may depend on.
-fn sources(body: &Block, inputs: &[Var]) -> HashMap<Var, u64> {
-    let mut sources: HashMap<_, _> = inputs.iter().enumerate().map(|(k, &input)| (input, 1 << k.min(61))).collect();
+fn sources(body: &Block, inputs: &[Vec<Var>]) -> HashMap<Var, u64> {
+    let mut sources: HashMap<_, _> =
+        inputs.iter().enumerate().flat_map(|(k, vars)| vars.iter().map(move |&var| (var, 1 << k.min(61)))).collect();
     let mut flows = Vec::new();
     body.walk(&mut |statement| flows.push(statement.flow()));
     loop {
@@ -152,7 +157,7 @@ impl Lineariser<'_> {
             Statement::Aside(_, block) => return forward.extend(self.block(block).statements),
             Statement::Special(special) => {
                 self.may_recurse = true;
-                (Some(self.apply(special.result, None, &special.operands, special.span)), None)
+                (Some(self.apply(special.result, None, &special.operands, false, special.span)), None)
             }
             Statement::Witness(var) => (None, Some(*var)),
             Statement::Copy { from, to, span } => {
@@ -167,22 +172,29 @@ impl Lineariser<'_> {
                 (None, None)
             }
             &Statement::Load { result, from: Some(ref from), span, .. } => {
-                (Some(Map::Copy { from: Some(from.clone()), to: result.into(), alike: false, span }), Some(result))
+                (Some(Map::Copy { from: Some(from.clone()), to: result.into(), alike: true, span }), None)
             }
             &Statement::Name { variable, value, .. } => {
                 let span = self.variables[variable].name.span();
-                (Some(Map::Copy { from: Some(value.into()), to: variable.into(), alike: true, span }), None)
+                let witness = self.variables[variable].kind.is_open().then_some(variable);
+                (Some(Map::Copy { from: Some(value.into()), to: variable.into(), alike: true, span }), witness)
             }
             Statement::Region(region) if is_tracked(region.result) => {
-                (Some(self.apply(region.result, None, &region.operands, region.span)), None)
+                let map = self.apply(region.result, None, &region.operands, region.is_open, region.span);
+                (Some(map), region.is_open.then_some(region.result))
             }
             Statement::Operation(operation) if is_tracked(operation.result) || operation.target.is_some() => {
                 let target = operation.target.as_ref().map(|(_, place)| place);
-                (Some(self.apply(operation.result, target, &operation.operands, operation.span)), None)
+                let map = self.apply(operation.result, target, &operation.operands, operation.is_open, operation.span);
+                (Some(map), operation.is_open.then_some(operation.result))
             }
             Statement::Call(call) => {
                 self.may_recurse |= self.level.is_uncertain || self.level.id.is_some();
-                let wanted = self.sources_of(call.arguments.iter().map(|argument| &argument.place));
+                let wanted = call.arguments.iter().map(|argument| {
+                    let places: Vec<_> = argument.places().into_iter().map(|(place, _)| Some(place)).collect();
+                    self.sources_of(&places).into_iter().fold(0, |all, bits| all | bits)
+                });
+                let wanted = wanted.collect();
                 let (result, arguments) =
                     (Some(call.result).filter(|&result| is_tracked(result)), call.arguments.clone());
                 (Some(Map::Call { record: call.result, result, arguments, wanted, span: call.span }), None)
@@ -193,18 +205,21 @@ impl Lineariser<'_> {
             Some(Map::Apply { wanted, .. } | Map::Call { wanted, .. }) => {
                 Statement::Note(Note::Recorded(Box::new(statement.clone()), wanted.clone()))
             }
+            _ if matches!(statement, Statement::Veto(_)) => {
+                Statement::Note(Note::Recorded(Box::new(statement.clone()), Vec::new()))
+            }
             _ => statement.clone(),
         });
         forward.extend(witness.map(|var| Statement::Note(Note::Type(var))));
         self.pending.extend(map);
     }
 
-    fn apply(&self, result: Var, target: Option<&Place>, operands: &[Var], span: Span) -> Map {
+    fn apply(&self, result: Var, target: Option<&Place>, operands: &[Var], is_open: bool, span: Span) -> Map {
         let place =
             |&var: &Var| self.loaded_from.get(&var).cloned().or(self.variables[var].tracked.then(|| var.into()));
         let inputs: Vec<_> = target.cloned().map(Some).into_iter().chain(operands.iter().map(place)).collect();
         let (output, wanted) = (target.cloned().unwrap_or(result.into()), self.sources_of(&inputs));
-        Map::Apply { record: result, inputs, output, wanted, span }
+        Map::Apply { record: result, inputs, output, is_open, wanted, span }
     }
 
     fn sources_of<'p>(&self, places: impl IntoIterator<Item = &'p Option<Place>>) -> Sources {
@@ -272,9 +287,12 @@ impl Lineariser<'_> {
                 saved.records.push(*record);
             }
             saved.positions.extend(map.places().iter().flat_map(Place::positions));
+            saved.selectors.extend(map.places().iter().flat_map(Place::selectors));
         }
-        saved.positions.sort();
-        saved.positions.dedup();
+        for temporaries in [&mut saved.positions, &mut saved.selectors] {
+            temporaries.sort();
+            temporaries.dedup();
+        }
         let occurrence = match self.level {
             Level { id: Some(_), .. } => Occurrence::Repeated,
             Level { is_uncertain: true, .. } => Occurrence::AtMostOnce,

@@ -1,5 +1,7 @@
 //! What the macro knows by name. It has no types, so one name has one meaning.
 
+use proc_macro2::{Punct, Spacing, Span, TokenStream, TokenTree};
+
 use crate::types::Kind;
 
 const UNARY: &[&str] = &[
@@ -39,13 +41,50 @@ const UNARY: &[&str] = &[
     "logit",
     "softplus",
 ];
-const BINARY: &[&str] = &["powf", "log", "atan2", "hypot", "max", "min", "copysign", "huber"];
+const BINARY: &[&str] = &["powf", "log", "atan2", "hypot", "max", "min", "copysign", "huber", "rem_euclid"];
 const TERNARY: &[&str] = &["clamp", "mul_add"];
 
 /// The scalar rule behind an element-wise method with this many operands, the receiver included.
 pub fn rule(name: &str, operands: usize) -> Option<&'static str> {
     let table = [UNARY, BINARY, TERNARY].get(operands.checked_sub(1)?).copied()?;
     table.iter().copied().find(|&rule| rule == name)
+}
+
+/// An arithmetic operator.
+pub struct Operator {
+    /// Its scalar rule, and the method of its trait.
+    pub rule: &'static str,
+    pub symbol: char,
+    pub trait_name: &'static str,
+}
+
+const OPERATORS: &[Operator] = &[
+    Operator { rule: "add", symbol: '+', trait_name: "Add" },
+    Operator { rule: "sub", symbol: '-', trait_name: "Sub" },
+    Operator { rule: "mul", symbol: '*', trait_name: "Mul" },
+    Operator { rule: "div", symbol: '/', trait_name: "Div" },
+    Operator { rule: "rem", symbol: '%', trait_name: "Rem" },
+    Operator { rule: "neg", symbol: '-', trait_name: "Neg" },
+];
+
+pub fn operator(rule: &str) -> Option<&'static Operator> {
+    OPERATORS.iter().find(|operator| operator.rule == rule)
+}
+
+impl Operator {
+    fn punct(symbol: char, spacing: Spacing, span: Span) -> TokenTree {
+        let mut punct = Punct::new(symbol, spacing);
+        punct.set_span(span);
+        punct.into()
+    }
+
+    pub fn token(&self, span: Span) -> TokenStream {
+        Self::punct(self.symbol, Spacing::Alone, span).into()
+    }
+
+    pub fn assigning_symbol(&self, span: Span) -> TokenStream {
+        [Self::punct(self.symbol, Spacing::Joint, span), Self::punct('=', Spacing::Alone, span)].into_iter().collect()
+    }
 }
 
 /// A reduction that can end an element-wise region, named as in the runtime.
@@ -129,6 +168,13 @@ pub fn is_known_type(owner: &str) -> bool {
     Kind::of_name(owner) != Kind::Unknown || owner == "Vec"
 }
 
+/// Whether `owner` is a trait of the standard library, whose functions can be called by its name.
+pub fn is_standard_trait(owner: &str) -> bool {
+    matches!(owner, "Clone" | "Default" | "Into" | "Iterator" | "IntoIterator" | "Ord" | "PartialOrd" | "PartialEq")
+        || matches!(owner, "AsRef" | "ToString" | "ToOwned" | "FromIterator" | "TryFrom" | "NumCast")
+        || OPERATORS.iter().any(|operator| operator.trait_name == owner)
+}
+
 /// Functions that make a new value which borrows nothing.
 pub fn is_constructor(owner: &str, name: &str) -> bool {
     is_known_type(owner) && !matches!(name, "from_vec" | "from_triplets" | "from_csr" | "read" | "try_from")
@@ -158,14 +204,21 @@ pub fn is_discrete(name: &str) -> bool {
         || matches!(name, "partial_cmp" | "total_cmp" | "eq" | "ne" | "lt" | "le" | "gt" | "ge")
 }
 
+
 /// Those of the above that a receiver of this kind has of its own, so that they need no check.
 pub fn is_inherent_test(name: &str, receiver: Kind) -> bool {
     match receiver {
         Kind::Scalar => is_discrete(name) && name.starts_with("is_") && name != "is_empty",
         Kind::Array => matches!(name, "len" | "is_empty" | "nrows" | "ncols" | "nnz" | "device"),
-        Kind::List => matches!(name, "len" | "is_empty"),
+        Kind::List | Kind::Container => matches!(name, "len" | "is_empty"),
         _ => false,
     }
+}
+
+/// The standard methods that have twins in the runtime, so that the compiler can choose between them and the user's.
+pub fn has_standard_twin(name: &str) -> bool {
+    matches!(name, "get" | "first" | "last" | "as_slice" | "to_vec" | "push" | "pop" | "swap" | "reverse" | "clear")
+        || matches!(name, "truncate" | "insert" | "remove" | "take" | "replace")
 }
 
 /// Methods that make an iterator of something else.
@@ -241,10 +294,6 @@ pub fn can_be_hidden(name: &str) -> bool {
         || matches!(name, "take" | "replace" | "clone_from" | "clone_from_slice")
 }
 
-/// Methods of the standard collections that keep their arguments in their receiver, and nowhere else.
-pub fn stores_in_receiver(name: &str) -> bool {
-    matches!(name, "insert" | "push_str" | "push_back" | "push_front" | "extend_from_slice")
-}
 
 /// Methods that write through a shared reference, as those of cells, locks and channels do.
 pub fn stores_through_shared(name: &str) -> bool {

@@ -7,6 +7,12 @@ use std::fmt;
 pub enum Refusal {
     Method(String),
     Operator(String),
+    Unmarked(String),
+    UnmarkedOperator(String),
+    Index,
+    OwnMethod(String),
+    NoDerivative,
+    Cell,
     Macro(String),
     Text,
     Failure,
@@ -35,8 +41,35 @@ impl fmt::Display for Refusal {
                 "use the operations that adgpu knows, or call a function marked `#[adjoint]`",
             ),
             Self::Operator(symbol) => (
-                format!("adgpu differentiates `{symbol}` on numbers and arrays, but not on a type of your own"),
+                format!("adgpu has no derivative for `{symbol}` here"),
                 "call a method marked `#[adjoint]`, or work on the fields",
+            ),
+            Self::Unmarked(name) => (
+                format!("an active value is passed to `{name}`, which is not marked `#[adjoint]`"),
+                "put `#[adjoint]` on it, or on its `impl` block and its trait; if it is not yours, call it from a function \
+                 with `#[adjoint(rule = ..)]`",
+            ),
+            Self::UnmarkedOperator(name) => (
+                format!("an active value is an operand of an `impl {name}` that is not marked `#[adjoint]`"),
+                "put `#[adjoint]` on that `impl` block; if it is not yours, use it in a function with `#[adjoint(rule = ..)]`",
+            ),
+            Self::Index => (
+                "adgpu cannot follow an active value through this index".into(),
+                "index a list or an array by position, or by a range that is written here",
+            ),
+            Self::OwnMethod(name) => (
+                format!("adgpu took `{name}` for the standard method, but this type has its own"),
+                "put `#[adjoint]` on it and call it with its type's name, or rename it",
+            ),
+            Self::NoDerivative => (
+                "an active value is stored where there is no room for its derivative".into(),
+                "put `#[derive(Differentiable)]` on a struct or an enum of your own, and no `#[constant]` on this field; \
+                 in the place of a map, a cell or a foreign type, use a `Vec`, a tuple or an `Option`",
+            ),
+            Self::Cell => (
+                "a call that sees an active value could keep it in a cell of this variable, which is read afterwards"
+                    .into(),
+                "make that call after the last use of the variable",
             ),
             Self::Macro(name) => (
                 format!("adgpu cannot see what `{name}!` does with an active value"),
@@ -51,7 +84,8 @@ impl fmt::Display for Refusal {
             }
             Self::Closure => (
                 "this closure captures an active value and goes where adgpu cannot follow".into(),
-                "bind it with `let` and call it directly, without `?`, unknown macros or a `move` of a mutable variable",
+                "pass it straight to a function marked `#[adjoint]`; or bind it with `let` and call it, without `?`, unknown \
+                 macros or a `move` of a mutable variable",
             ),
             Self::ClosureCall => (
                 "an active value is given to a closure or function pointer that adgpu cannot see into".into(),
@@ -109,9 +143,7 @@ impl fmt::Display for Refusal {
                 "compute the active value in statements of its own",
             ),
         };
-        write!(
-            f,
-            "{problem}\nhelp: {rewrite}\nhelp: if the value is meant as a constant, wrap it in `stop_gradient(..)`"
-        )
+        let constant = "`stop_gradient(..)` makes the value a constant instead, which drops its term from the gradient";
+        write!(f, "{problem}\nhelp: {rewrite}\nnote: {constant}")
     }
 }

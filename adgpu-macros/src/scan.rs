@@ -31,9 +31,10 @@ pub enum Use {
 
 /// A call of a method, and what its receiver is made of.
 pub struct MethodUse {
-    pub name: Ident,
     /// The variable, if the receiver is a place.
     pub root: Option<Ident>,
+    /// Whether the receiver is that whole variable.
+    pub is_on_root: bool,
     /// The names in the receiver, if it is computed from nothing else.
     pub inputs: Option<Vec<Ident>>,
 }
@@ -94,7 +95,11 @@ impl Scan {
                 elems.iter().for_each(|part| self.note_root(part, how));
             }
             _ => match syntax::root_name(place) {
-                Some(root) => self.note(root, how),
+                Some(root) => {
+                    let before = self.uses.len();
+                    self.note(root, how);
+                    self.note_part(place, before);
+                }
                 None => self.escapes |= how == Use::Written,
             },
         }
@@ -247,12 +252,15 @@ impl<'a> Visit<'a> for Scan {
                 let is_free = |name: &&Ident| !self.bound.iter().any(|bound| syntax::same_name(bound, name));
                 let inputs = inputs(&call.receiver).filter(|names| names.iter().all(is_free));
                 let inputs = inputs.map(|names| names.into_iter().cloned().collect());
-                self.methods.push(MethodUse { name: call.method.clone(), root: root.filter(is_free).cloned(), inputs });
+                self.methods.push(MethodUse {
+                    
+                    root: root.filter(is_free).cloned(),
+                    is_on_root: syntax::bare_name(&call.receiver).is_some(),
+                    inputs,
+                });
                 if advances || !names::only_reads(&name, call.args.len()) {
                     self.callees.push(call.method.clone());
-                    let before = self.uses.len();
                     self.note_root(&call.receiver, Use::Exposed);
-                    self.note_part(&call.receiver, before);
                 }
                 let is_inherent = |kind| names::is_inherent_test(&name, kind);
                 let measures = [Kind::Scalar, Kind::Array].into_iter().any(is_inherent)
@@ -355,7 +363,7 @@ fn tail(block: &syn::Block) -> Option<&Expr> {
 /// The way from a variable to the part of it that `place` names.
 fn path_to(place: &Expr) -> Option<Vec<Step>> {
     let (base, step) = match syntax::bare(place) {
-        Expr::Field(field) => (&field.base, Step::Field(syntax::member_name(&field.member))),
+        Expr::Field(field) => (&field.base, Step::field(syntax::member_name(&field.member))),
         Expr::Index(index) if !matches!(syntax::bare(&index.index), Expr::Range(_)) => (&index.expr, Step::Nth(0)),
         other => return syntax::bare_name(other).map(|_| Vec::new()),
     };

@@ -6,11 +6,11 @@ use syn::parse::Parser;
 use syn::spanned::Spanned;
 use syn::{FnArg, Pat, ReceiverKind, Type, parse_quote};
 
-use crate::context::{self, Setting};
-use crate::declarations::Declarations;
+use crate::bounds::Bounds;
 use crate::syntax;
-use crate::types::Kind;
+use crate::types::{Kind, Types};
 
+#[derive(Clone)]
 pub struct Signature {
     pub attributes: Vec<syn::Attribute>,
     pub visibility: syn::Visibility,
@@ -20,25 +20,40 @@ pub struct Signature {
     /// The positions of the parameters whose gradients are returned, in the order of `wrt`.
     pub wrt: Vec<usize>,
     pub output: Output,
-    pub setting: Setting,
-    /// The function that gives this one's derivative, if the user supplies it.
-    pub rule: Option<syn::Path>,
-    /// Whether `_hvp` is to be generated.
-    pub has_hvp: bool,
-    /// Whether a mistake has been found, so that the generated functions are only placeholders.
-    pub is_refused: bool,
+    pub home: Home,
+    /// What its name follows in a call by its path, if it is a method.
+    pub owner: Option<TokenStream>,
+    pub types: Types,
+    pub options: Options,
 }
 
+/// Where a function stands.
+#[derive(Clone)]
+pub enum Home {
+    Module,
+    /// In a block that is not marked itself, and so is out of sight.
+    UnseenBlock,
+    /// In a marked `impl` block with these generic parameters.
+    Impl(syn::Generics),
+    Trait(syn::Generics),
+}
+
+#[derive(Clone)]
 pub struct Parameter {
     pub name: Ident,
     pub ty: Type,
+    pub kind: Kind,
     pub passing: Passing,
     /// Whether it is declared `mut`.
     pub is_mutable: bool,
+    /// Whether it is a closure that may change what it has captured.
+    pub has_state: bool,
     pub role: Role,
+    /// Why no caller may make it active.
+    pub excluded: Option<syn::Error>,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Passing {
     Owned,
     Shared,
@@ -52,20 +67,27 @@ pub enum Role {
     Read,
     /// A `&mut` that brings a derivative in and takes one out.
     Updated,
+    /// The same for a caller that follows it, and a log for any other.
+    Optional,
     /// A `&mut` that receives active values without their derivatives, as a log does.
     Leaked,
 }
 
 impl Role {
     pub fn is_differentiated(self) -> bool {
-        matches!(self, Self::Read | Self::Updated)
+        matches!(self, Self::Read | Self::Updated | Self::Optional)
     }
 }
 
 impl Parameter {
     /// Whether it is a `&mut` that the caller does not expect to get a derivative back from.
     pub fn is_sealed(&self) -> bool {
-        self.passing == Passing::Mutable && self.role != Role::Updated
+        self.passing == Passing::Mutable && !self.role.is_differentiated()
+    }
+
+    /// Whether its type, as far as the syntax shows, can carry a derivative.
+    pub fn may_be_active(&self) -> bool {
+        self.kind != Kind::Discrete
     }
 
     /// Its type without the reference around it.
@@ -77,6 +99,7 @@ impl Parameter {
     }
 }
 
+#[derive(Clone)]
 pub struct Output {
     /// The return type.
     pub whole: Type,
@@ -98,10 +121,6 @@ impl Output {
         Self { is_result: value.is_some(), value: value.unwrap_or_else(|| whole.clone()), whole }
     }
 
-    pub fn kind(&self) -> Kind {
-        Kind::of_type(&self.whole)
-    }
-
     /// Whether it is a `Result` or an `Option`.
     pub fn is_fallible(&self) -> bool {
         self.is_result || matches!(&self.whole, Type::Path(path) if syntax::path_ending(&path.path).1 == "Option")
@@ -112,6 +131,10 @@ impl Output {
         syntax::any_token(&self.value.to_token_stream(), &|token, rest| {
             token.to_string() == "&" && rest.first().is_none_or(|next| next.to_string() != "'")
         })
+    }
+
+    pub fn lends(&self) -> bool {
+        syntax::any_token(&self.whole.to_token_stream(), &|token, _| token.to_string() == "mut")
     }
 
     pub fn is_unit(&self) -> bool {
@@ -128,15 +151,27 @@ impl Output {
     }
 }
 
-#[derive(Default)]
-struct Options {
-    wrt: Option<Vec<Ident>>,
-    rule: Option<syn::Path>,
-    has_hvp: bool,
-    is_associated: bool,
+#[derive(Clone, Default)]
+pub struct Options {
+    pub wrt: Option<Vec<Ident>>,
+    /// The function that gives this one's derivative, if the user supplies it.
+    pub rule: Option<syn::Path>,
+    /// Whether `_hvp` is to be generated.
+    pub has_hvp: bool,
+    pub is_associated: bool,
+    pub is_skipped: bool,
+    /// Whether the function has an attribute of its own.
+    pub is_given: bool,
 }
 
 impl Options {
+    /// Reads as much as it can, and returns the first mistake too.
+    pub fn read(tokens: TokenStream) -> (Self, Option<syn::Error>) {
+        let mut options = Self { is_given: true, ..Self::default() };
+        let mistake = syn::meta::parser(|option| options.parse(&option)).parse2(tokens).err();
+        (options, mistake)
+    }
+
     fn parse(&mut self, option: &syn::meta::ParseNestedMeta) -> syn::Result<()> {
         if option.path.is_ident("wrt") {
             let wrt = self.wrt.get_or_insert_default();
@@ -153,58 +188,82 @@ impl Options {
         } else if option.path.is_ident("associated") {
             self.is_associated = true;
             Ok(())
+        } else if option.path.is_ident("skip") {
+            self.is_skipped = true;
+            Ok(())
         } else {
-            Err(option.error("`#[adjoint]` takes `wrt(..)`, `hvp`, `rule = ..` and `associated`"))
+            Err(option.error("`#[adjoint]` takes `wrt(..)`, `hvp`, `rule = ..`, `skip` and `associated`"))
         }
     }
 }
 
 impl Signature {
     /// Reads as much as it can, and returns the first mistake too. Patterns move from the parameters into the body.
-    pub fn read(options: TokenStream, function: &mut syn::ItemFn) -> (Self, Option<syn::Error>) {
-        let mut parsed = Options::default();
-        let bad_option = syn::meta::parser(|option| parsed.parse(&option)).parse2(options).err();
+    pub fn read(options: Options, home: Home, function: &mut syn::ItemFn) -> (Self, Option<syn::Error>) {
         name_parameters(function);
-        let mentions_self = mentions_self(function);
-        let is_associated = parsed.is_associated || mentions_self || function.sig.receiver().is_some();
-        let setting = match context::setting(function.sig.fn_token.span) {
-            Setting::Free if is_associated => Setting::Associated,
-            found => found,
+        let outer = match &home {
+            Home::Impl(generics) | Home::Trait(generics) => Some(generics),
+            Home::Module | Home::UnseenBlock => None,
         };
+        let bounds = Bounds::of(outer.into_iter().chain([&function.sig.generics]));
+        let mut types = Types { doubts_arrays: outer.is_some(), ..bounds.types(outer.is_some() || options.wrt.is_none()) };
+        types.is_generic |= matches!(home, Home::Trait(_)) || hides_types(&function.to_token_stream());
+        // `for_each(f)` becomes a call of `f`.
+        for input in &mut function.sig.inputs {
+            if let FnArg::Typed(syn::PatType { pat, ty, .. }) = input
+                && let Pat::Ident(binding) = &mut **pat
+                && bounds.has_state(ty)
+                && !matches!(syntax::bare_type(ty), Type::Reference(_))
+            {
+                binding.mutability.get_or_insert_default();
+            }
+        }
         let mut signature = Self {
             attributes: function.attrs.clone(),
             visibility: function.vis.clone(),
             syntax: function.sig.clone(),
-            parameters: function.sig.inputs.iter().map(parameter).collect(),
+            parameters: function.sig.inputs.iter().map(|input| parameter(input, &types, &bounds)).collect(),
             wrt: Vec::new(),
             output: Output::of(&function.sig.output),
-            setting,
-            rule: parsed.rule,
-            has_hvp: parsed.has_hvp,
-            is_refused: false,
+            owner: (!matches!(home, Home::Module)).then(|| quote::quote!(Self)),
+            home,
+            types,
+            options,
         };
-        let bad_wrt = signature.choose(parsed.wrt).err();
-        let mistake = bad_option.or(bad_wrt).or_else(|| signature.validate().err());
+        let mistake = signature.choose().and_then(|()| signature.validate()).err();
         (signature, mistake)
     }
 
     pub fn is_associated(&self) -> bool {
-        self.setting != Setting::Free
+        !matches!(self.home, Home::Module)
     }
 
-    fn choose(&mut self, wrt: Option<Vec<Ident>>) -> syn::Result<()> {
-        let first = self.parameters.iter().map(|parameter| &parameter.name).min_by_key(|&name| name == "self");
-        let Some(names) = wrt.or_else(|| Some(vec![first?.clone()])) else {
-            let problem = "there is no parameter to differentiate by";
-            return Err(syn::Error::new(self.syntax.ident.span(), problem));
-        };
+    /// Whether this generic argument is a constant, as far as its spelling and the parameters in scope tell.
+    pub fn is_constant(&self, argument: &str) -> bool {
+        let is_shouted = argument.chars().all(|c| c.is_uppercase() || c.is_numeric() || c == '_');
+        is_shouted && argument != "_" && !self.types.is_parameter(argument)
+    }
+
+    pub fn is_in_marked_block(&self) -> bool {
+        matches!(self.home, Home::Impl(_) | Home::Trait(_))
+    }
+
+    /// Whether the `wrt` parameters are sure to be made active, so that what stands in their way is an error at once.
+    pub fn is_strict(&self) -> bool {
+        let candidates = self.parameters.iter().filter(|parameter| parameter.may_be_active());
+        self.options.wrt.is_some() || (!self.is_in_marked_block() && candidates.count() == 1)
+    }
+
+    fn choose(&mut self) -> syn::Result<()> {
+        let candidates = self.parameters.iter().filter(|parameter| parameter.may_be_active());
+        let first = candidates.filter(|parameter| parameter.kind != Kind::Iterator).map(|parameter| &parameter.name).min_by_key(|&name| name == "self");
         let mut outcome = Ok(());
-        for name in names {
+        for name in self.options.wrt.clone().unwrap_or_else(|| first.into_iter().cloned().collect()) {
             let problem = match self.parameters.iter().position(|parameter| parameter.name == name) {
                 None => format!("`{}` has no parameter `{name}`", self.syntax.ident),
                 Some(position) if self.wrt.contains(&position) => format!("`{name}` is listed twice"),
-                Some(position) if Kind::of_type(&self.parameters[position].ty) == Kind::Discrete => {
-                    format!("`{name}` holds no real numbers; name the parameters to differentiate by in `wrt(..)`")
+                Some(position) if self.parameters[position].kind == Kind::Discrete => {
+                    format!("`{name}` holds no real numbers")
                 }
                 Some(position) => {
                     self.wrt.push(position);
@@ -215,9 +274,10 @@ impl Signature {
         }
         for (position, parameter) in self.parameters.iter_mut().enumerate() {
             // A function that returns nothing exists for what it writes.
-            let is_output = self.output.has_no_value() && Kind::of_type(&parameter.ty).is_numeric();
+            let is_output = self.output.has_no_value() && parameter.kind.is_numeric();
             parameter.role = match (parameter.passing, self.wrt.contains(&position)) {
                 (Passing::Mutable, is_listed) if is_listed || is_output => Role::Updated,
+                (_, true) if parameter.has_state => Role::Updated,
                 (_, true) => Role::Read,
                 (_, false) => Role::Passive,
             };
@@ -225,54 +285,39 @@ impl Signature {
         outcome
     }
 
-    /// Refuses a `wrt` parameter whose type is declared without the derive. The compiler would say so once for each
-    /// generated function, so the error takes the place of that type in them.
-    pub fn require_derives(&mut self, declarations: &Declarations) -> syn::Result<()> {
-        let mut outcome = Ok(());
-        for &position in &self.wrt {
-            let parameter = &mut self.parameters[position];
-            let Type::Path(ty) = syntax::bare_type(parameter.referent()) else { continue };
-            let Some(name) = ty.path.get_ident().filter(|name| declarations.lacks_derive(&name.to_string())) else {
-                continue;
-            };
-            let problem = format!(
-                "`{name}` is not differentiable\n\
-                 help: put `#[derive(Differentiable)]` on the struct, and `#[constant]` on fields without a derivative\n\
-                 help: or name other parameters to differentiate by, in `#[adjoint(wrt(..))]`"
-            );
-            let error = syn::Error::new(name.span(), problem);
-            parameter.ty = Type::Verbatim(error.to_compile_error());
-            outcome = outcome.and(Err(error));
-        }
-        outcome
+    /// Why the function can have no derivative, whatever its body.
+    pub fn unsuitable(syntax: &syn::Signature) -> Option<syn::Error> {
+        let unsafety = if let syn::Safety::Unsafe(keyword) = syntax.safety { Some(keyword.span) } else { None };
+        let problem = match (syntax.asyncness.map(|word| word.span).or(unsafety), &syntax.output) {
+            (Some(span), _) => (span, "an `#[adjoint]` function cannot be `async` or `unsafe`"),
+            (_, output) if syntax::any_token(&output.to_token_stream(), &|token, _| token.to_string() == "impl") => {
+                (output.span(), "an `#[adjoint]` function must name the type that it returns")
+            }
+            (_, syn::ReturnType::Type(_, ty)) if matches!(**ty, Type::Never(_)) => (ty.span(), "this function never returns, so it has no derivative"),
+            _ => return None,
+        };
+        Some(syn::Error::new(problem.0, problem.1))
     }
 
     fn validate(&self) -> syn::Result<()> {
-        let syntax = &self.syntax;
-        let unsafety = if let syn::Safety::Unsafe(keyword) = syntax.safety { Some(keyword.span) } else { None };
-        if let Some(span) =
-            syntax.constness.map(|word| word.span).or(syntax.asyncness.map(|word| word.span)).or(unsafety)
-        {
-            return Err(syn::Error::new(span, "an `#[adjoint]` function cannot be `const`, `async` or `unsafe`"));
+        let is_updated = |parameter: &&Parameter| parameter.passing == Passing::Mutable && parameter.kind.is_numeric();
+        match self.parameters.iter().find(is_updated).filter(|_| self.options.rule.is_some()) {
+            Some(parameter) => {
+                let problem = "a function with a `rule` cannot update its parameters; return the new value";
+                Err(syn::Error::new(parameter.name.span(), problem))
+            }
+            None => Self::unsuitable(&self.syntax).map_or(Ok(()), Err),
         }
-        for parameter in self.parameters.iter().filter(|parameter| parameter.passing == Passing::Mutable) {
-            let problem = match () {
-                () if parameter.is_mutable => {
-                    "adgpu cannot follow a `&mut` that can be pointed elsewhere; remove this `mut`"
-                }
-                () if self.rule.is_some() && Kind::of_type(&parameter.ty).is_numeric() => {
-                    "a function with a `rule` cannot update its parameters; return the new value"
-                }
-                () => continue,
-            };
-            return Err(syn::Error::new(parameter.name.span(), problem));
-        }
-        Ok(())
     }
 }
 
+/// Whether the code has an `impl Trait` or a trait object.
+fn hides_types(code: &TokenStream) -> bool {
+    syntax::any_token(code, &|token, _| matches!(token.to_string().as_str(), "impl" | "dyn"))
+}
+
 /// Whether the function says `Self` anywhere but in an item of its body.
-fn mentions_self(function: &syn::ItemFn) -> bool {
+pub fn mentions_self(function: &syn::ItemFn) -> bool {
     let statements = function.block.stmts.iter().filter(|statement| !matches!(statement, syn::Stmt::Item(_)));
     let code = statements.map(ToTokens::to_token_stream).chain([function.sig.to_token_stream()]).collect();
     syntax::any_token(&code, &|token, _| token.to_string() == "Self")
@@ -290,7 +335,7 @@ fn name_parameters(function: &mut syn::ItemFn) {
     }
 }
 
-fn parameter(input: &FnArg) -> Parameter {
+fn parameter(input: &FnArg, types: &Types, bounds: &Bounds) -> Parameter {
     let (name, ty, is_mutable) = match input {
         FnArg::Receiver(receiver) => {
             let ty = match &receiver.kind {
@@ -310,5 +355,14 @@ fn parameter(input: &FnArg) -> Parameter {
         Type::Reference(_) => Passing::Shared,
         _ => Passing::Owned,
     };
-    Parameter { name, ty, passing, is_mutable, role: Role::Passive }
+    let (kind, has_state) = (bounds.kind_of(&ty, types), passing == Passing::Owned && bounds.has_state(&ty));
+        let problem = match passing {
+        Passing::Mutable if is_mutable => Some("adgpu cannot follow a `&mut` that can be pointed elsewhere; remove this `mut`"),
+        _ if (is_mutable || passing == Passing::Mutable) && bounds.is_iterator(&ty) => {
+            Some("adgpu cannot count the items that are taken from this iterator\nhelp: take it by value without `mut`, and write `let mut items = items.into_iter();`")
+        }
+        _ => None,
+    };
+    let excluded = problem.map(|problem| syn::Error::new(name.span(), problem));
+Parameter { name, ty, kind, passing, is_mutable, has_state, role: Role::Passive, excluded }
 }

@@ -35,6 +35,9 @@ impl Source {
         if let Some(package) = std::env::var_os("CARGO_MANIFEST_DIR") {
             list(&Path::new(&package).join("src"), &mut paths);
         }
+        let mut paths: Vec<_> = paths.iter().filter_map(|path| path.canonicalize().ok()).collect();
+        paths.sort();
+        paths.dedup();
         paths.into_iter().filter_map(Self::read).collect()
     }
 

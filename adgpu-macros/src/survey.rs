@@ -7,12 +7,13 @@
 use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 
-use proc_macro2::Ident;
+use proc_macro2::{Ident, Span};
 
 use crate::activity::{Activity, Graph, Time};
 use crate::declarations::Declarations;
 use crate::hazards::{ClosureNote, Hazards, Loan, Sighting, UnsafeNote};
-use crate::ir::{Function, Place, Step, Var};
+use crate::ir::{Function, Var};
+use crate::refusal::Refusal;
 use crate::signature::{Parameter, Role};
 use crate::syntax::Key;
 use crate::types::Kind;
@@ -33,8 +34,6 @@ pub struct Survey {
     /// The variables of which a part is written.
     pub stores: Vec<(Time, Var)>,
     pub unsafe_blocks: Vec<UnsafeNote>,
-    /// The reads of fields that are taken for constants.
-    pub constants: Vec<(Time, Place)>,
     /// Variables that stand for the world outside the function, so that whatever reaches them matters.
     pub outside: Vec<Var>,
 }
@@ -53,11 +52,12 @@ pub struct CallNote {
     pub result: Var,
     /// The `&mut` parameters that it is given, and that our own caller takes to be passive.
     pub sealed: Vec<Var>,
-    /// The variables of which it can change a part.
-    pub changed_in_part: Vec<Var>,
+    /// Whether it is named like a standard method that only reads.
+    pub is_reader: bool,
     /// Whether its result comes from a lock, a channel or global state.
     pub fetches: bool,
-    pub name: Ident,
+    pub name: Option<Ident>,
+    pub span: Span,
 }
 
 /// An assumption about an expression that only its type can confirm, needed if one of `roots` is varied.
@@ -70,8 +70,6 @@ pub struct GuardNote {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Guard {
-    /// Its value holds no real number.
-    Discrete,
     /// It is a place that is only read.
     Unchanged,
     /// It is a `&mut` that is only read through.
@@ -82,7 +80,7 @@ pub enum Guard {
 pub struct Findings {
     /// Variables that carry a derivative.
     pub tracked: HashSet<Key>,
-    pub typed_by_callee: HashSet<Key>,
+
     /// Every variable of the survey.
     pub kinds: HashMap<Key, Kind>,
     /// Names that the survey took for other names of a place.
@@ -91,6 +89,8 @@ pub struct Findings {
     pub judged: HashSet<Key>,
     /// Syntax that has anything to differentiate in it.
     pub live: HashSet<Key>,
+    /// Live syntax that matters only to a caller who follows one of these optional parameters.
+    pub optional: HashMap<Key, Vec<usize>>,
     /// Expressions whose own value is active.
     pub active: HashSet<Key>,
     /// Expressions whose value is certain to be one of our arrays.
@@ -98,24 +98,30 @@ pub struct Findings {
     /// Calls that are differentiated.
     pub calls: HashSet<Key>,
     pub guards: HashSet<(Key, Guard)>,
-    /// What the compiler must confirm where each variable is declared.
-    pub checks: HashMap<Key, Vec<Check>>,
+    /// The obstacles that an active value may meet.
+    pub obstacles: Vec<Obstacle>,
+    /// The variables that must have no cells, each with the parameters that could get into one.
+    pub without_cells: HashMap<Key, Vec<usize>>,
 }
 
-/// An assumption about the type of a variable.
-#[derive(Clone, PartialEq, Eq)]
-pub enum Check {
-    /// This part of it has no derivative.
-    Constant(Vec<Step>),
-    /// Nothing can be stored in it through a shared reference.
-    WithoutCells,
+/// Code that no derivative can pass through.
+#[derive(Clone)]
+pub struct Obstacle {
+    pub refusal: Refusal,
+    pub span: Span,
+}
+
+impl Obstacle {
+    pub fn is(&self, refusal: &Refusal, span: Span) -> bool {
+        self.refusal == *refusal && format!("{:?}", self.span) == format!("{span:?}")
+    }
 }
 
 impl Survey {
     /// Decides what is active. Gives each `&mut` parameter the role that its use calls for; if that makes one
     /// `Updated`, the function must be surveyed again.
     pub fn conclude(
-        &self,
+        &mut self,
         function: &Function,
         parameters: &mut [Parameter],
         declarations: &Declarations,
@@ -123,15 +129,23 @@ impl Survey {
         let with_role = |wanted: fn(Role) -> bool| -> Vec<Var> {
             function.inputs.iter().zip(&*parameters).filter(|(_, p)| wanted(p.role)).map(|(&var, _)| var).collect()
         };
-        let sources = with_role(Role::is_differentiated);
-        let mut sinks = [with_role(|role| role == Role::Updated), vec![function.output], self.outside.clone()].concat();
-        let activity = loop {
-            let activity = self.graph.analyse(&sources, &sinks);
-            match (Hazards { survey: self, activity: &activity }).suspect(&sinks) {
-                Some(var) => sinks.push(var),
-                None => break activity,
-            }
+        let (sources, optional) = (with_role(Role::is_differentiated), with_role(|role| role == Role::Optional));
+        let mut essential =
+            [with_role(|role| role == Role::Updated), vec![function.output], self.outside.clone()].concat();
+                // A hazard needs something not to be active, so a caller with fewer active arguments may meet more of them.
+        let has_signs = Hazards { survey: self, activity: &self.graph.analyse(&sources, &essential) }.has_signs();
+        let singles = sources.iter().filter(|_| has_signs && sources.len() > 1).map(|&source| vec![source]);
+        let cases: Vec<_> = [sources.clone()].into_iter().chain(singles).collect();
+        let suspect = |essential: &[Var]| {
+            let of = |case: &Vec<Var>| Hazards { survey: self, activity: &self.graph.analyse(case, essential) }.suspect(essential);
+            cases.iter().filter(|_| has_signs).find_map(of)
         };
+        while let Some(var) = suspect(&essential) {
+            essential.push(var);
+        }
+let sinks = [essential.as_slice(), &optional].concat();
+        let obstacles = self.cut_obstacles(&sources, &sinks);
+        let activity = self.graph.analyse(&sources, &sinks);
         let hazards = Hazards { survey: self, activity: &activity };
         for (&var, parameter) in function.inputs.iter().zip(parameters).filter(|(_, p)| p.is_sealed()) {
             if activity.is_tracked(var) {
@@ -140,33 +154,55 @@ impl Survey {
                 parameter.role = Role::Leaked;
             }
         }
-        let mut refusals: Vec<_> = activity.obstacles().into_iter().cloned().collect();
-        if refusals.is_empty() {
-            refusals.extend(hazards.refusal(declarations));
+        let alone = |case: &Vec<Var>| Hazards { survey: self, activity: &self.graph.analyse(case, &sinks) }.refusal(declarations);
+        if let Some((refusal, span)) = hazards.refusal(declarations).or_else(|| cases[1..].iter().find_map(alone)) {
+            return Err(syn::Error::new(span, refusal));
         }
-        let errors =
-            refusals.into_iter().map(|(refusal, span)| syn::Error::new(span, refusal)).reduce(|mut all, error| {
-                all.combine(error);
-                all
-            });
-        errors.map_or_else(|| Ok(self.findings(&activity, function, &self.checks(&hazards, function))), Err)
+        let without_cells = self.without_cells(&hazards, function, &sources, &sinks);
+        let mut findings = Findings { obstacles, ..self.findings(&activity, function, &without_cells) };
+        let live = |sinks: &[Var]| self.findings(&self.graph.analyse(&sources, sinks), function, &without_cells).live;
+        let always = if optional.is_empty() { HashSet::new() } else { live(&essential) };
+        for (position, input) in function.inputs.iter().enumerate().filter(|(_, input)| optional.contains(input)) {
+            for key in &live(&[essential.as_slice(), &[*input]].concat()) - &always {
+                findings.optional.entry(key).or_default().push(position);
+            }
+        }
+        Ok(findings)
     }
 
-    fn checks(&self, hazards: &Hazards, function: &Function) -> HashMap<Var, Vec<Check>> {
-        let (activity, mut checks) = (hazards.activity, HashMap::<Var, Vec<Check>>::new());
-        let is_relied_on =
-            |(time, place): &&(Time, Place)| activity.is_needed(*time) && activity.is_varied(place.root, *time);
-        let constants = self
-            .constants
-            .iter()
-            .filter(is_relied_on)
-            .map(|(_, place)| (place.root, Check::Constant(place.path.clone())));
-        let shared = hazards.shared_with_observers(function).into_iter().map(|var| (var, Check::WithoutCells));
-        for (var, check) in constants.chain(shared) {
-            let known = checks.entry(var).or_default();
-            known.extend((!known.contains(&check)).then_some(check));
+    /// Finds the obstacles that a derivative would have to pass, and ends its way at each.
+    fn cut_obstacles(&mut self, sources: &[Var], sinks: &[Var]) -> Vec<Obstacle> {
+        let mut obstacles = Vec::new();
+        loop {
+            let times = self.graph.analyse(sources, sinks).obstacles();
+            if times.is_empty() {
+                return obstacles;
+            }
+            for time in times {
+                let edge = &mut self.graph.edges[time];
+                edge.is_cut = true;
+                obstacles.extend(edge.obstacle.clone().map(|(refusal, span)| Obstacle { refusal, span }));
+            }
         }
-        checks
+    }
+
+    fn without_cells(
+        &self,
+        all: &Hazards,
+        function: &Function,
+        sources: &[Var],
+        sinks: &[Var],
+    ) -> HashMap<Var, Vec<usize>> {
+        let mut found = HashMap::<Var, Vec<usize>>::new();
+        let inputs = function.inputs.iter().enumerate().filter(|(_, input)| sources.contains(input));
+        for (position, &input) in inputs.filter(|_| all.observers().next().is_some()) {
+            let activity = self.graph.analyse(&[input], sinks);
+            let shared = Hazards { survey: self, activity: &activity }.shared_with_observers(function);
+            for var in shared.into_iter().filter(|&var| !activity.is_ever_varied(var)) {
+                found.entry(var).or_default().push(position);
+            }
+        }
+        found
     }
 
     /// The arrays that carry a derivative, and so are no other library's, and those that are computed from them.
@@ -182,29 +218,18 @@ impl Survey {
         arrays
     }
 
-    fn findings(&self, activity: &Activity, function: &Function, checks: &HashMap<Var, Vec<Check>>) -> Findings {
+    fn findings(&self, activity: &Activity, function: &Function, checks: &HashMap<Var, Vec<usize>>) -> Findings {
         let mut live: Vec<bool> = (0..self.graph.now()).map(|time| activity.is_live(time)).collect();
         self.touches
             .iter()
             .for_each(|&(time, var)| live[time] |= activity.is_tracked(var) || checks.contains_key(&var));
 
         let call_times: HashSet<Time> = self.calls.iter().map(|call| call.time).collect();
-        let mut typed_here: HashSet<Var> = function.inputs.iter().copied().collect();
-        typed_here.extend(self.calls.iter().flat_map(|call| &call.changed_in_part));
-        for (time, edge) in self.graph.edges.iter().enumerate().filter(|(time, _)| !call_times.contains(time)) {
-            typed_here.extend(edge.to.iter().filter(|_| activity.carries_variation(time)));
-            typed_here.extend(edge.from.iter().filter(|_| edge.to == self.outside));
-        }
-
-        typed_here.extend(self.constants.iter().map(|(_, place)| place.root));
-
         let mut findings = Findings { aliases: self.aliases.iter().copied().collect(), ..Findings::default() };
         for &(key, var) in &self.variables {
             findings.kinds.insert(key, function.variables[var].kind);
             findings.tracked.extend(activity.is_tracked(var).then_some(key));
-            findings.checks.extend(checks.get(&var).map(|checks| (key, checks.clone())));
-            let by_callee = !typed_here.contains(&var);
-            findings.typed_by_callee.extend((by_callee && activity.is_tracked(var)).then_some(key));
+            findings.without_cells.extend(checks.get(&var).map(|inputs| (key, inputs.clone())));
         }
         let arrays = self.certain_arrays(activity, function, &call_times);
         for node in &self.nodes {

@@ -118,6 +118,22 @@ pub fn let_chain(condition: &Expr) -> Vec<&syn::ExprLet> {
     }
 }
 
+/// Whether the code is a path that `use` can import and that is spelled like a function's, or a borrow of one.
+pub fn names_function(code: &TokenStream) -> bool {
+    let is_plain = |segment: &syn::PathSegment| {
+        let name = segment.ident.to_string();
+        segment.arguments.is_none() && name.starts_with(char::is_lowercase) && !names::is_known_type(&name)
+    };
+    syn::parse2::<syn::Path>(split_borrow(code).1)
+        .is_ok_and(|path| path.segments.iter().all(is_plain) && !path.is_ident("self"))
+}
+
+/// The `&` or `&mut` that the code starts with, if any, and the rest.
+pub fn split_borrow(code: &TokenStream) -> (TokenStream, TokenStream) {
+    let is_prefix = |token: &TokenTree| matches!(token.to_string().as_str(), "&" | "mut");
+    (code.clone().into_iter().take_while(is_prefix).collect(), code.clone().into_iter().skip_while(is_prefix).collect())
+}
+
 /// The `sin` of `f64::sin`.
 pub fn scalar_method(function: &Expr) -> Option<&Ident> {
     let Expr::Path(function) = function else { return None };

@@ -16,10 +16,8 @@ pub enum Kind {
     Iterator,
     /// An `Option` or a `Result`.
     Optional,
-    /// A struct or an enum of the user's, whose methods are the user's too.
-    Own,
-    /// A slice, `Vec` or built-in array of those.
-    OwnList,
+    /// A slice, `Vec` or built-in array of anything else.
+    Container,
     Unknown,
 }
 
@@ -53,7 +51,7 @@ impl Kind {
             Type::Group(group) => of_type(&group.elem),
             Type::Slice(slice) => list(&slice.elem),
             Type::Array(array) => list(&array.elem),
-            Type::ImplTrait(_) if quote::quote!(#ty).to_string().contains("Iterator") => Self::Iterator,
+            
             Type::Path(path) => match (path.path.segments.last(), first_type_argument(ty)) {
                 (Some(last), Some(element)) if last.ident == "Vec" => list(element),
                 (Some(last), Some(_)) if last.ident == "Option" || last.ident == "Result" => Self::Optional,
@@ -69,6 +67,14 @@ impl Kind {
         matches!(self, Self::Scalar | Self::Array | Self::List)
     }
 
+    pub fn is_array(self) -> bool {
+        self == Self::Array
+    }
+
+    pub fn is_list(self) -> bool {
+        matches!(self, Self::List | Self::Container)
+    }
+
     /// Whether a value of this kind may hold anything at all, such as a reference or a cell.
     pub fn is_open(self) -> bool {
         !self.is_numeric() && self != Self::Discrete
@@ -79,8 +85,7 @@ impl Kind {
         match self {
             Self::Scalar => Self::List,
             Self::Discrete => Self::Discrete,
-            Self::Own => Self::OwnList,
-            _ => Self::Unknown,
+            _ => Self::Container,
         }
     }
 
@@ -96,9 +101,49 @@ impl Kind {
     pub fn element(self) -> Self {
         match self {
             Self::Array | Self::List => Self::Scalar,
-            Self::OwnList => Self::Own,
+
             _ => Self::Unknown,
         }
+    }
+}
+
+/// What the names of types mean in one function.
+#[derive(Clone, Default)]
+pub struct Types {
+    /// All type parameters.
+    pub parameters: Vec<syn::Ident>,
+    /// Those that are bounded like floats.
+    pub floats: Vec<syn::Ident>,
+    /// Whether a type may be differentiable without showing it, as a type parameter or a trait object may.
+    pub is_generic: bool,
+    /// Whether `Vector` and `Matrix` may be types of the user's.
+    pub doubts_arrays: bool,
+}
+
+impl Types {
+    pub fn kind_of_name(&self, name: &str) -> Kind {
+        match Kind::of_name(name) {
+            Kind::Array if self.doubts_arrays => Kind::Unknown,
+            _ if self.is_float(name) => Kind::Scalar,
+            kind => kind,
+        }
+    }
+
+    pub fn kind_of(&self, ty: &Type) -> Kind {
+        Kind::of_type_with(ty, &|name| self.kind_of_name(name))
+    }
+
+    /// The runtime's question for the delta of a type.
+    pub fn delta_question(&self) -> syn::Ident {
+        quote::format_ident!("{}", if self.is_generic { "__generic_delta" } else { "__delta" })
+    }
+
+    pub fn is_parameter(&self, name: &str) -> bool {
+        self.parameters.iter().any(|parameter| parameter == name)
+    }
+
+    pub fn is_float(&self, name: &str) -> bool {
+        self.floats.iter().any(|float| float == name)
     }
 }
 

@@ -3,11 +3,6 @@ use adgpu::prelude::*;
 #[adjoint]
 struct NoFunction;
 
-#[adjoint]
-const fn constant(x: f64) -> f64 {
-    x
-}
-
 trait Cost {
     fn cost(&self, x: f64) -> f64;
 }

@@ -7,11 +7,6 @@ fn boxed(x: f64) -> f64 {
 }
 
 #[adjoint]
-fn parameter(x: f64, loss: impl Fn(f64) -> f64) -> f64 {
-    loss(x)
-}
-
-#[adjoint]
 fn copy_of_a_changing_variable(x: &[f64]) -> f64 {
     let mut total = 1.0;
     for term in x.iter().map(move |v| v * total) {

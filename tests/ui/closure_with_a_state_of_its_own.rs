@@ -25,13 +25,4 @@ fn keeps_an_old_copy(x: &[f64]) -> f64 {
     c
 }
 
-#[adjoint]
-fn writes_through_a_match(x: &[f64], total: &mut Option<f64>) -> f64 {
-    let is_whole = x.iter().all(|v| match total {
-        Some(t) => std::mem::replace(t, *v) < 1.0,
-        None => false,
-    });
-    if is_whole { total.unwrap() } else { 0.0 }
-}
-
 fn main() {}

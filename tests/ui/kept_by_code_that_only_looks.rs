@@ -34,16 +34,6 @@ fn inside_an_iterator(x: &[f64]) -> f64 {
     if x.iter().all(|&v| shelve(v)) { x[0] * shelved(0) } else { 0.0 }
 }
 
-#[adjoint]
-fn if_accepted(x: f64, accept: impl Fn(f64) -> bool) -> f64 {
-    if accept(x) { x } else { 0.0 }
-}
-
-#[adjoint]
-fn by_a_closure_in_a_callee(x: f64, cell: &Cell<f64>) -> f64 {
-    if_accepted(x, |v| cell.replace(v) == 0.0) * cell.get()
-}
-
 #[derive(Differentiable)]
 struct Model {
     height: f64,

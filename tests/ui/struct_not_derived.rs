@@ -9,4 +9,6 @@ fn cost(line: &Line) -> f64 {
     line.slope * 2.0
 }
 
-fn main() {}
+fn main() {
+    let _ = cost_grad(&Line { slope: 1.0 });
+}

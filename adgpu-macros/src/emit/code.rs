@@ -1,27 +1,91 @@
 //! The IR as Rust: the function itself, or with the notes that `linearise` adds, its forward sweep.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
-use proc_macro2::TokenStream;
+use proc_macro2::{Ident, TokenStream};
 use quote::{ToTokens, format_ident, quote, quote_spanned};
 
 use super::formula::Formulas;
-use super::sweeps::{delta, record, save, trips, wanted};
-use super::{hidden_method, local};
-use crate::ir::{Block, Call, Callee, Control, Frame, Note, Operation, Region, Sources, Statement, Var, Variables};
+use super::sweeps::{Program, delta, record, save, trips, wanted};
+use super::{hygienic, local};
+use crate::ir::{Block, Control, Frame, Note, Operation, Region, Sources, Statement, Var, Variables};
+use crate::variants::Variant;
 
 pub struct Code<'f> {
+    pub(super) variant: &'f Variant,
     pub(super) variables: &'f Variables,
-    formulas: Formulas,
+    pub(super) formulas: Formulas,
     /// How many more times each temporary is an operand. The last use takes it, and the others a copy.
     uses: HashMap<Var, usize>,
+    /// The variables whose types are known here.
+    pub(super) witnessed: BTreeSet<Var>,
+    pub(super) deferred: Deferred,
+}
+
+/// The witnesses of the innermost function, and what the compiler is asked about them at its end.
+#[derive(Default)]
+pub(super) struct Deferred {
+    pub witnesses: BTreeSet<Ident>,
+    pub questions: TokenStream,
+}
+
+/// Code that is checked for its types, but neither runs nor borrows.
+pub fn dead(code: TokenStream) -> TokenStream {
+    quote!(if false { loop {} #code })
 }
 
 impl<'f> Code<'f> {
-    /// The block, and the items that it needs.
-    pub fn of(block: &Block, variables: &'f Variables) -> (TokenStream, TokenStream) {
-        let mut code = Self { variables, formulas: Formulas::default(), uses: HashMap::new() };
-        (code.block(block), code.formulas.items)
+    pub fn new(variant: &'f Variant) -> Self {
+        let (variables, (formulas, uses, witnessed, deferred)) =
+            (&variant.lowered.function.variables, Default::default());
+        Self { variant, variables, formulas, uses, witnessed, deferred }
+    }
+
+    /// `code`, after the items that it needs.
+    pub fn finish(self, code: TokenStream) -> TokenStream {
+        let (formulas, markers) = (self.formulas.items, super::receiver::markers(&code));
+        quote!(#formulas #markers #code)
+    }
+
+        /// The body of a function as one block, without its derivative. `is_returned` if it is the whole body.
+    pub fn plain(&mut self, body: &Block, is_returned: bool) -> TokenStream {
+        // The `return` says what the result's type is, before the questions that may need that.
+        let build = |this: &mut Self| {
+            let (body, returned) = (this.block(body), is_returned.then(|| dead(hygienic!(return value;))));
+            hygienic!({ let value = #body; #returned value })
+        };
+        let (statements, value) = (self.function(build, None), local("value"));
+        quote!({ #statements #value })
+    }
+
+/// Statements that run a forward sweep, which `run` is given, and leave its result in `value`.
+    pub(super) fn forward(
+        &mut self,
+        program: &Program,
+        body: &Block,
+        run: impl FnOnce(&Self, TokenStream) -> TokenStream,
+    ) -> TokenStream {
+        let outer = self.witnessed.clone();
+        self.witnessed.extend(&program.witnessed);
+        let build = |this: &mut Self| {
+            let body = this.block(body);
+            run(this, body)
+        };
+        let (declarations, statements) = (program.declarations(&outer), self.function(build, program.returned));
+        self.witnessed = outer;
+        quote!(#declarations #statements)
+    }
+
+    fn function(&mut self, build: impl FnOnce(&mut Self) -> TokenStream, output: Option<Var>) -> TokenStream {
+        let (outer, value) = (std::mem::take(&mut self.deferred), local("value"));
+        let body = build(self);
+        let Deferred { witnesses, mut questions } = std::mem::replace(&mut self.deferred, outer);
+        questions.extend(output.map(|output| {
+            let (delta, question) = (delta(output, self.variables), self.variant.signature.types.delta_question());
+            quote!(#delta.is(__adgpu::type_of(&#value).#question());)
+        }));
+        let (witnesses, questions) = (witnesses.iter(), (!questions.is_empty()).then(|| dead(questions)));
+        quote!(#(let #witnesses = __adgpu::Witness::new();)* let #value = #body; #questions)
     }
 
     pub(super) fn block(&mut self, block: &Block) -> TokenStream {
@@ -37,20 +101,29 @@ impl<'f> Code<'f> {
     fn statement(&mut self, statement: &Statement, recorded: Option<&Sources>) -> TokenStream {
         let name = |var: Var| &self.variables[var].name;
         let (result, value) = match statement {
-            Statement::Passive(code) | Statement::Inert(code, _) => return code.clone(),
+            Statement::Passive(code) | Statement::Position(code) | Statement::Inert(code, _) => return code.clone(),
             Statement::Aside(..) => return TokenStream::new(),
             Statement::Special(special) => (special.result, self.special(special, recorded)),
             Statement::Witness(_) | Statement::Copy { .. } | Statement::Hold { .. } => return TokenStream::new(),
+            Statement::Veto(veto) => return recorded.map(|_| self.veto(veto)).unwrap_or_default(),
+            Statement::Deferred { witnesses, question } => {
+                self.deferred.witnesses.extend(witnesses.iter().cloned());
+                self.deferred.questions.extend(question.clone());
+                return TokenStream::new();
+            }
             Statement::Note(note) => return self.note(note),
             Statement::Control(control) => return self.control(control),
-            Statement::Load { result, code, span, .. } => (*result, quote_spanned!(*span=> __adgpu::load(#code))),
+            Statement::Load { result, code, span, .. } => match self.variables[*result].is_kept {
+                true => (*result, quote_spanned!(*span=> __adgpu::Leaf(#code).__keep())),
+                false => (*result, quote_spanned!(*span=> __adgpu::load(#code))),
+            },
             Statement::Name { pattern, value, .. } => {
                 let value = name(*value);
                 return quote!(let #pattern = #value;);
             }
             Statement::Region(region) => (region.result, self.region(region, recorded)),
             Statement::Operation(operation) => (operation.result, self.operation(operation, recorded)),
-            Statement::Call(call) => (call.result, call_code(call, recorded)),
+            Statement::Call(call) => (call.result, self.call(call, recorded)),
         };
         let (name, record) = (&self.variables[result].name, record(result));
         if recorded.is_some() { quote!(let (mut #name, #record) = #value;) } else { quote!(let mut #name = #value;) }
@@ -59,11 +132,7 @@ impl<'f> Code<'f> {
     fn note(&mut self, note: &Note) -> TokenStream {
         match note {
             Note::Recorded(statement, sources) => self.statement(statement, Some(sources)),
-            Note::Type(var) => {
-                let (name, delta) = (&self.variables[*var].name, delta(*var, self.variables));
-                let through = self.variables[*var].behind_reference.then(|| quote!(*));
-                quote_spanned!(name.span()=> #delta.of(&#through #name);)
-            }
+            Note::Type(var) => self.witness(*var),
             Note::Save { segment, saved, occurrence } => save(*segment, saved, *occurrence, self.variables),
             Note::Enter(id) => {
                 let trips = trips(*id);
@@ -80,7 +149,27 @@ impl<'f> Code<'f> {
         }
     }
 
-    fn control(&mut self, control: &Control) -> TokenStream {
+    /// Unless the type is settled, that waits for the end: later code may still say what a list holds.
+    fn witness(&mut self, var: Var) -> TokenStream {
+        let (variable, delta) = (&self.variables[var], delta(var, self.variables));
+        let (name, through) = (&variable.name, variable.behind_reference.then(|| quote!(*)));
+        if variable.kind.is_numeric() || variable.typed_by_callee {
+            return quote_spanned!(name.span()=> #delta.of(&#through #name););
+        }
+                        let (ty, question) = (local(format_args!("type{}", var.0)), self.variant.signature.types.delta_question());
+        let (referent, is_mutable) = (variable.may_be_reference.then(|| quote!(.__referent())), super::flags::is_mutable(var));
+        let mutability = referent.as_ref().map(|_| quote!(#is_mutable.is(#ty.__is_mutable());));
+        let questions = quote!(#delta.is(#ty #referent.#question()); #mutability);
+        if self.variant.settled.contains(&var) {
+            return dead(quote_spanned!(name.span()=> let #ty = __adgpu::type_of(&#through #name); #questions));
+        }
+        if self.deferred.witnesses.insert(ty.clone()) {
+            self.deferred.questions.extend(questions);
+        }
+        dead(quote_spanned!(name.span()=> #ty.is_of(&#through #name);))
+    }
+
+fn control(&mut self, control: &Control) -> TokenStream {
         let mut arms = TokenStream::new();
         for arm in &control.arms {
             arms.extend([arm.head.clone(), self.block(&arm.body)]);
@@ -88,11 +177,6 @@ impl<'f> Code<'f> {
         let code = match &control.frame {
             Frame::Bare => arms,
             Frame::Match(scrutinee) => quote!(match #scrutinee { #arms }),
-            Frame::Collect { items, source, method } => quote_spanned! {items.span()=>
-                match ::core::iter::IntoIterator::into_iter(#source) {
-                    mut #items => ::core::iter::from_fn(|| { #arms ::core::option::Option::None }).#method(),
-                }
-            },
             Frame::Call { function, arguments, span } => quote_spanned!(*span=> #function(#(#arguments,)* #arms)),
         };
         match control.result.map(|result| &self.variables[result].name) {
@@ -101,11 +185,11 @@ impl<'f> Code<'f> {
         }
     }
 
-    fn operands(&mut self, operands: &[Var]) -> Vec<TokenStream> {
+    pub(super) fn operands(&mut self, operands: &[Var]) -> Vec<TokenStream> {
         let operand = |var: &Var| {
             let (name, uses) = (&self.variables[*var].name, self.uses.entry(*var).or_insert(1));
             *uses -= 1;
-            if *uses == 0 { name.to_token_stream() } else { quote!(__adgpu::load(&#name)) }
+            if *uses == 0 { name.to_token_stream() } else { quote!(::core::clone::Clone::clone(&#name)) }
         };
         operands.iter().map(operand).collect()
     }
@@ -117,33 +201,50 @@ impl<'f> Code<'f> {
             let of_matrix = active.remove(0);
             active[0] |= of_matrix;
         }
-        let ((formula, is_linear), operands, span) = (
-            self.formulas.declare(&region.formula, &region.names, &active),
-            self.operands(&region.operands),
-            region.span,
-        );
-        let function = match (region.reduction, region.starts_with_product) {
-            (None, _) => "map",
-            (Some(_), false) => "reduce",
-            (Some(_), true) => "reduce_product",
-        };
+        let ((formula, is_linear), span) =
+            (self.formulas.declare(&region.formula, &region.names, &active), region.span);
         let reduction = region.reduction.map(|reduction| format_ident!("{reduction:?}")).into_iter();
-        let function = format_ident!("{}{function}", if recorded.is_some() { "linearise_" } else { "" }, span = span);
-        let wanted = recorded.map(|sources| wanted(sources)).into_iter();
+        let formula = quote_spanned!(span=> #formula #(, __adgpu::Reduction::#reduction)*);
         // A linear map has no second derivative to prepare for.
         let first_order = (is_linear && region.reduction.is_none()).then(|| quote!(.wanted()));
-        quote_spanned!(span=> __adgpu::#function(#(#wanted #first_order,)* #formula, #(__adgpu::Reduction::#reduction,)* (#(#operands,)*)))
+        let order = recorded.map(|sources| wanted(sources)).map(|wanted| quote!(#wanted #first_order));
+        let count = region.operands.len();
+        let (function, kind) = match (region.reduction, region.starts_with_product) {
+            (None, _) => ("map", quote_spanned!(span=> mapping)),
+            (Some(_), false) => ("reduce", quote_spanned!(span=> reducing)),
+            (Some(_), true) => ("reduce_product", quote_spanned!(span=> reducing_product::<#count, _, _, _>)),
+        };
+        if region.is_open {
+            return self.open_region(
+                quote_spanned!(span=> __adgpu::#kind(#formula)),
+                &region.operands,
+                &region.written,
+                order,
+                span,
+            );
+        }
+        let function = format_ident!("{}{function}", if recorded.is_some() { "linearise_" } else { "" }, span = span);
+        let (order, operands) = (order.into_iter(), self.operands(&region.operands));
+        quote_spanned!(span=> __adgpu::#function(#(#order,)* #formula, (#(#operands,)*)))
     }
 
     fn operation(&mut self, operation: &Operation, recorded: Option<&Sources>) -> TokenStream {
-        let (operands, span) = (self.operands(&operation.operands), operation.span);
-        let Some(wanted) = recorded.map(|sources| wanted(sources)) else {
+        let (wanted, span) = (recorded.map(|sources| wanted(sources)), operation.span);
+        if operation.is_open {
+            return self.open_region(
+                quote_spanned!(span=> __adgpu::Product),
+                &operation.operands,
+                &operation.written,
+                wanted,
+                span,
+            );
+        }
+        let operands = self.operands(&operation.operands);
+        let Some(wanted) = wanted else {
             // The method only borrows its operands. They are dropped at once, so that a later write copies nothing.
-            let (plain, result) = (&operation.plain, local("result"));
-            let finished =
-                operation.operands.iter().filter(|var| self.uses[var] == 0).collect::<std::collections::BTreeSet<_>>();
-            let finished = finished.into_iter().map(|&var| &self.variables[var].name);
-            return quote!({ let #result = #plain; ::core::mem::drop((#(#finished,)*)); #result });
+            let finished: BTreeSet<_> = operation.operands.iter().filter(|var| self.uses[var] == 0).collect();
+            let (plain, finished) = (&operation.plain, finished.into_iter().map(|&var| &self.variables[var].name));
+            return hygienic!({ let result = #plain; ::core::mem::drop((#(#finished,)*)); result });
         };
         let (rule, passive) = (format_ident!("{}", operation.intrinsic.rule, span = span), &operation.passive);
         let target = operation.target.iter().map(|(code, _)| code);
@@ -153,57 +254,5 @@ impl<'f> Code<'f> {
                 quote_spanned!(span=> __adgpu::ops::#rule(#wanted.wanted(), #(#target,)* #(#operands,)* #(#passive),*))
             }
         }
-    }
-}
-
-/// A call of a hidden method. If there is none, the compiler finds this one, and prints the message of its bound.
-fn explained(method: &proc_macro2::Ident, call: TokenStream) -> TokenStream {
-    quote_spanned! {method.span()=> {
-        trait __Adjoint { fn #method(&mut self) {} }
-        impl<T: __adgpu::AdjointMethod + ?::core::marker::Sized> __Adjoint for T {}
-        #call
-    }}
-}
-
-fn call_code(call: &Call, recorded: Option<&Sources>) -> TokenStream {
-    let (mut arguments, span) = (call.arguments.iter().map(|argument| &argument.code), call.span);
-    let Some(wanted) = recorded.map(|sources| wanted(sources)) else { return call.callee.plain_call(arguments, span) };
-    match &call.callee {
-        Callee::Method(name, turbofish) => {
-            let (receiver, method, turbofish) =
-                (arguments.next(), hidden_method(name), turbofish.clone().map(with_order));
-            explained(&method, quote_spanned!(span=> #receiver.#method #turbofish (#(#arguments,)* #wanted)))
-        }
-        Callee::Associated(path) => {
-            let mut path = path.clone();
-            let last = path.path.segments.last_mut().expect("a path has a segment");
-            (last.ident, last.arguments) = (hidden_method(&last.ident), take_with_order(&mut last.arguments));
-            explained(&last.ident.clone(), quote_spanned!(span=> #path(#(#arguments,)* #wanted)))
-        }
-        Callee::Function(path) => {
-            let mut path = path.path.clone();
-            let generics = path.segments.last_mut().map(|last| take_with_order(&mut last.arguments));
-            // The inner import brings the function's hidden type, if it has one. If not, the outer one explains.
-            quote_spanned!(span=> {
-                use __adgpu::NotAdjoint as __callee;
-                {
-                    use #path as __callee;
-                    __callee::linearise #generics ((#(#arguments,)*), #wanted)
-                }
-            })
-        }
-    }
-}
-
-/// The callee's generic arguments, and one to infer for the order of its derivative.
-fn with_order(mut arguments: syn::AngleBracketedGenericArguments) -> syn::AngleBracketedGenericArguments {
-    arguments.args.push(syn::parse_quote!(_));
-    arguments
-}
-
-fn take_with_order(arguments: &mut syn::PathArguments) -> syn::PathArguments {
-    match std::mem::take(arguments) {
-        syn::PathArguments::AngleBracketed(arguments) => syn::PathArguments::AngleBracketed(with_order(arguments)),
-        other => other,
     }
 }

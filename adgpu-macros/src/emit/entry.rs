@@ -2,25 +2,50 @@
 
 use proc_macro2::{Ident, TokenStream};
 use quote::{ToTokens, format_ident, quote, quote_spanned};
+use syn::visit_mut::VisitMut;
 use syn::{FnArg, GenericArgument, GenericParam, PathArguments, Type};
 
-use super::{allow_lints, hidden_method, hygienic, local, runtime, without_lifetimes};
+use super::flags::{Flag, request};
+use super::sweeps::{nested, nested_slot};
+use super::{Derivative, allow_lints, hygienic, local, runtime, twin_name};
 use crate::signature::{Parameter, Passing, Signature};
 use crate::syntax;
-use crate::types::Kind;
+use crate::types::{Kind, Types};
 
-pub fn entry_points(signature: &Signature) -> TokenStream {
-    if signature.output.has_no_value() || signature.output.borrows() {
+/// `is_taken` says which names the user's own functions have.
+pub fn entry_points(signature: &Signature, derivative: &Derivative, is_taken: &dyn Fn(&Ident) -> bool) -> TokenStream {
+    let entry = Entry { signature, is_taken, is_placeholder: matches!(derivative, Derivative::Mistaken) };
+    let (value, kind) = (&signature.output.value, signature.types.kind_of(&signature.output.value));
+    let is_unnamed = |ty: &Type| {
+        syntax::any_token(&ty.to_token_stream(), &|token, _| {
+            matches!(token.to_string().as_str(), "impl" | "dyn" | "fn" | "_")
+        })
+    };
+    let is_wanted = signature.options.is_given || Kind::of_type(value).is_numeric() || kind.is_numeric();
+    let has_types = !is_unnamed(value) && !entry.wrt().any(|parameter| is_unnamed(&parameter.ty));
+    if signature.wrt.is_empty()
+        || signature.output.has_no_value()
+        || signature.output.borrows()
+        || !is_wanted
+        || !has_types
+    {
         return TokenStream::new();
     }
-    let entry = Entry { signature };
-    let could_be_scalar = match (Kind::of_type(&signature.output.value), &signature.output.value) {
+    let could_be_scalar = match (kind, value) {
         (Kind::Scalar, _) => true,
         (Kind::Unknown, Type::Path(path)) => path.path.segments.iter().all(|segment| segment.arguments.is_none()),
         _ => false,
     };
-    let optional = [could_be_scalar.then(|| entry.grad()), signature.has_hvp.then(|| entry.hvp())];
+    let optional = [could_be_scalar.then(|| entry.grad()), signature.options.has_hvp.then(|| entry.hvp())];
     optional.into_iter().flatten().chain([entry.vjp(), entry.jvp()]).collect()
+}
+
+/// The function's own bounds, and those that its derivative adds.
+pub fn bounds(signature: &Signature) -> TokenStream {
+    let (own, floats) =
+        (signature.syntax.generics.where_clause.iter().flat_map(|clause| &clause.predicates), &signature.types.floats);
+    let runtime = runtime();
+    quote!(#(#own,)* #(#floats: #runtime::GenericScalar,)*)
 }
 
 pub fn one_or_tuple(items: impl IntoIterator<Item = TokenStream>) -> TokenStream {
@@ -32,40 +57,67 @@ pub fn one_or_tuple(items: impl IntoIterator<Item = TokenStream>) -> TokenStream
 
 /// The names of the function's type and const parameters.
 pub fn generic_arguments(signature: &Signature) -> impl Iterator<Item = &Ident> {
-    signature.syntax.generics.params.iter().filter_map(|parameter| match parameter {
+    named_parameters(&signature.syntax.generics)
+}
+
+pub fn named_parameters(generics: &syn::Generics) -> impl Iterator<Item = &Ident> {
+    generics.params.iter().filter_map(|parameter| match parameter {
         GenericParam::Type(parameter) => Some(&parameter.ident),
         GenericParam::Const(parameter) => Some(&parameter.ident),
         GenericParam::Lifetime(_) => None,
     })
 }
 
-/// The owned type that holds a derivative of `ty`, spelled out where the syntax allows.
-fn gradient_type(ty: &Type) -> TokenStream {
-    match (syntax::bare_type(ty), Kind::of_type(ty)) {
-        (Type::Reference(reference), _) => gradient_type(&reference.elem),
+/// The owned type that holds a derivative of `ty`, spelled out where the syntax allows. `named` gets the other parts.
+fn gradient_type(ty: &Type, types: &Types, named: &mut Vec<Type>) -> TokenStream {
+    match (syntax::bare_type(ty), types.kind_of(ty)) {
+        (Type::Reference(reference), _) => gradient_type(&reference.elem, types, named),
         (Type::Slice(slice), _) => {
-            let element = gradient_type(&slice.elem);
+            let element = gradient_type(&slice.elem, types, named);
             quote!(::std::vec::Vec<#element>)
         }
         (Type::Tuple(tuple), _) => {
-            let fields = tuple.elems.iter().map(gradient_type);
+            let fields = tuple.elems.iter().map(|field| gradient_type(field, types, named));
             quote!((#(#fields,)*))
         }
         (ty, Kind::Scalar | Kind::Array | Kind::List) => ty.to_token_stream(),
         (ty, _) => {
-            let (runtime, ty) = (runtime(), without_lifetimes(ty));
-            quote!(<#ty as #runtime::Differentiable>::Gradient)
+            let (runtime, lasting) = (runtime(), without_lifetimes(ty));
+            named.extend((!syntax::any_token(&quote!(#ty), &|token, _| token.to_string() == "&")).then(|| ty.clone()));
+            quote!(<#lasting as #runtime::Differentiable>::Gradient)
         }
     }
 }
 
+/// A type's derivatives own what they hold, so its lifetimes make no difference to them.
+fn without_lifetimes(ty: &Type) -> Type {
+    struct Eraser;
+    impl VisitMut for Eraser {
+        fn visit_type_mut(&mut self, ty: &mut Type) {
+            if let Type::Reference(reference) = ty {
+                reference.lifetime = Some(syn::Lifetime::new("'static", reference.and_token.span));
+            }
+            syn::visit_mut::visit_type_mut(self, ty);
+        }
+    }
+    let mut ty = ty.clone();
+    Eraser.visit_type_mut(&mut ty);
+    ty
+}
+
 struct Entry<'s> {
     signature: &'s Signature,
+    is_taken: &'s dyn Fn(&Ident) -> bool,
+    is_placeholder: bool,
 }
 
 impl Entry<'_> {
     fn wrt(&self) -> impl Iterator<Item = &Parameter> {
         self.signature.wrt.iter().map(|&position| &self.signature.parameters[position])
+    }
+
+    fn gradient_type(&self, ty: &Type) -> TokenStream {
+        gradient_type(ty, &self.signature.types, &mut Vec::new())
     }
 
     fn wrt_names(&self) -> String {
@@ -75,7 +127,6 @@ impl Entry<'_> {
     fn grad(&self) -> TokenStream {
         let (runtime, output) = (runtime(), &self.signature.output.value);
         let about = format!("its gradient with respect to {}", self.wrt_names());
-        // Under `for<..>` a bound that fails is an error only where the function is called.
         let bound = (Kind::of_type(output) != Kind::Scalar).then(|| quote!(for<'scalar> #output: #runtime::Scalar,));
         self.reverse("grad", &about, quote!(), bound, quote!(<#output as __adgpu::Scalar>::seed()))
     }
@@ -83,12 +134,13 @@ impl Entry<'_> {
     fn vjp(&self) -> TokenStream {
         let (runtime, output, span) = (runtime(), &self.signature.output.value, self.signature.syntax.ident.span());
         let (weight, value) = (local("weight"), local("value"));
-        let ty = match (Kind::of_type(output), crate::types::first_type_argument(output)) {
+        let ty = match (self.signature.types.kind_of(output), crate::types::first_type_argument(output)) {
+            _ if Kind::of_type(output) == Kind::Array => quote!(&#output),
             (Kind::Scalar, _) => quote!(#output),
-            (Kind::Array, _) => quote!(&#output),
+
             (Kind::List, Some(element)) => quote!(&[#element]),
             _ => {
-                let owned = gradient_type(output);
+                let owned = self.gradient_type(output);
                 quote!(impl #runtime::Differentiable<Gradient = #owned, Delta = <#owned as #runtime::Differentiable>::Delta>)
             }
         };
@@ -105,14 +157,15 @@ impl Entry<'_> {
         bound: Option<TokenStream>,
         seed: TokenStream,
     ) -> TokenStream {
-        let (value, linearise) = (local("value"), self.linearise(quote!(__adgpu::Wanted::ALL)));
+        let (value, linearise) = (local("value"), self.linearise(None));
         let (points, zeros, gradients) = (self.points(), self.zeros(), self.gradients(&local("inputs")));
         let body = hygienic! {
             let points = #points;
             #linearise
-            let mut inputs = #zeros;
-            __adgpu::Derivative::adjoint(&derivative, #seed, &mut inputs, __adgpu::Wanted::ALL);
-            ::core::mem::drop(derivative);
+            let mut slots = (#seed, #zeros);
+            __adgpu::Call::adjoint(&record, &mut slots, wanted);
+            ::core::mem::drop(record);
+            let inputs = slots.1;
             ::core::result::Result::Ok((#value, #gradients))
         };
         self.function(suffix, about, extra, bound, self.gradient_types(), body)
@@ -120,36 +173,45 @@ impl Entry<'_> {
 
     fn jvp(&self) -> TokenStream {
         let (value, (direction, slots)) = (local("value"), self.direction());
-        let (linearise, zeros) = (self.linearise(quote!(__adgpu::Wanted::ALL)), self.zeros());
+        let linearise = self.linearise(None);
         let body = hygienic! {
-            let mut inputs = #slots;
+            let mut slots = (__adgpu::zero(), #slots);
             #linearise
-            let tangent = __adgpu::judged_tangent(&derivative, &mut inputs, &#value, || #zeros);
-            let tangent = __adgpu::Differentiable::with_entries(&#value, tangent);
+            __adgpu::Call::tangent(&record, &mut slots);
+            __adgpu::judge_tangent(&record, &#value, wanted);
+            let tangent = __adgpu::Differentiable::with_entries(&#value, slots.0);
             ::core::result::Result::Ok((#value, tangent))
         };
         let about = format!("its derivative along `direction`, a change of {}", self.wrt_names());
-        self.function("jvp", &about, direction, None, gradient_type(&self.signature.output.value), body)
+        self.function("jvp", &about, direction, None, self.gradient_type(&self.signature.output.value), body)
     }
 
     fn hvp(&self) -> TokenStream {
         let (value, (direction, slots), output) = (local("value"), self.direction(), &self.signature.output.value);
-        let linearise = self.linearise(quote!(__adgpu::Second(__adgpu::Wanted::ALL)));
+        let linearise = self.linearise(Some(quote!(__adgpu::Second)));
         let (points, zeros, types) = (self.points(), self.zeros(), self.gradient_types());
         let [gradient, product] = ["gradient", "product"].map(|inputs| self.gradients(&local(inputs)));
         let body = hygienic! {
             let (points, inputs) = (#points, #slots);
             #linearise
             let seed = <#output as __adgpu::Scalar>::seed();
-            let [gradient, product] = __adgpu::gradient_and_its_tangent(derivative, seed, inputs, || #zeros);
+            let [gradient, product] = __adgpu::gradient_and_its_tangent(record, seed, inputs, || #zeros, wanted);
             ::core::result::Result::Ok((#value, #gradient, #product))
         };
         let about = format!("its gradient with respect to {}, and its Hessian times `direction`", self.wrt_names());
-        self.function("hvp", &about, direction, None, quote!(#types, #types), body)
+        let runtime = runtime();
+        self.function(
+            "hvp",
+            &about,
+            direction,
+            (Kind::of_type(output) != Kind::Scalar).then(|| quote!(for<'scalar> #output: #runtime::Scalar,)),
+            quote!(#types, #types),
+            body,
+        )
     }
 
     fn gradient_types(&self) -> TokenStream {
-        one_or_tuple(self.wrt().map(|parameter| gradient_type(&parameter.ty)))
+        one_or_tuple(self.wrt().map(|parameter| self.gradient_type(&parameter.ty)))
     }
 
     /// The `wrt` parameters, for their shapes. One that the function moves or changes has to be copied for that.
@@ -165,14 +227,17 @@ impl Entry<'_> {
     /// The gradients in the slots `inputs`, in the shapes of `points`.
     fn gradients(&self, inputs: &Ident) -> TokenStream {
         one_or_tuple(self.signature.wrt.iter().enumerate().map(|(k, &position)| {
-            let (k, position) = (syn::Index::from(k), syn::Index::from(position));
-            hygienic!(__adgpu::Differentiable::with_entries(points.#k, #inputs.#position.0))
+            let (k, position) = (syn::Index::from(k), nested_slot(position));
+            hygienic!(__adgpu::Differentiable::with_entries(points.#k, #inputs #position))
         }))
     }
 
     fn zeros(&self) -> TokenStream {
-        let zeros = self.signature.parameters.iter().map(|_| quote!(__adgpu::Slot::zero()));
-        quote!((#(#zeros,)*))
+        let is_wrt = |position| self.signature.wrt.contains(&position);
+        nested(
+            (0..self.signature.parameters.len())
+                .map(|k| if is_wrt(k) { quote!(__adgpu::zero()) } else { quote!(__adgpu::Constant) }),
+        )
     }
 
     /// The parameter `direction`, and the slots that hold it.
@@ -184,30 +249,35 @@ impl Entry<'_> {
         }));
         let slots = self.signature.parameters.iter().enumerate().map(|(position, Parameter { name, passing, .. })| {
             let Some(k) = self.signature.wrt.iter().position(|&listed| listed == position).map(syn::Index::from) else {
-                return quote!(__adgpu::Slot::zero());
+                return quote!(__adgpu::Constant);
             };
             let field = (self.signature.wrt.len() > 1).then(|| quote!(.#k));
             let (what, through) =
                 (format!("the direction of `{name}`"), (*passing == Passing::Mutable).then(|| quote!(*)));
-            quote_spanned!(span=> __adgpu::Slot(__adgpu::seed(#what, &#direction #field, &#through #name)?))
+            quote_spanned!(span=> __adgpu::seed(#what, &#direction #field, &#through #name)?)
         });
-        (quote!(#direction: #types), quote!((#(#slots,)*)))
+        (quote!(#direction: #types), nested(slots))
     }
 
-    /// Statements that make `value` and `derivative`.
-    fn linearise(&self, order: TokenStream) -> TokenStream {
-        let (name, value) = (&self.signature.syntax.ident, local("value"));
+    /// Statements that make `wanted`, `value` and `record`. `second` makes an order the second.
+    fn linearise(&self, second: Option<TokenStream>) -> TokenStream {
+        let (name, value, wrt) = (&self.signature.syntax.ident, local("value"), &self.signature.wrt);
+        let wanted =
+            proc_macro2::Literal::u64_unsuffixed(wrt.iter().fold(0, |bits, position| bits | 1 << position.min(&61)));
+        let flags = (0..self.signature.parameters.len())
+            .map(|position| (Flag::Known(wrt.contains(&position)), Flag::Known(true)));
+        let order = request(&hygienic!(#second(wanted)), Flag::Known(true), flags);
         let arguments = self.signature.parameters.iter().map(|parameter| &parameter.name);
         let generics = generic_arguments(self.signature);
         let call = match self.signature.is_associated() {
             true => {
-                let method = hidden_method(name);
-                quote!(Self::#method::<#(#generics,)* _>(#(#arguments,)* #order))
+                let method = twin_name(name);
+                quote!(Self::#method::<#(#generics,)* _, _>(#(#arguments,)* #order))
             }
-            false => quote!(#name::linearise::<#(#generics,)* _>((#(#arguments,)*), #order)),
+            false => quote!(#name::__Callee.linearise::<#(#generics,)* _, _>((#(#arguments,)*), #order)),
         };
         let unwrap = self.signature.output.is_result.then(|| quote!(let #value = #value?;));
-        hygienic!(let (#value, derivative) = #call; #unwrap)
+        hygienic!(let wanted = __adgpu::Wanted(#wanted); let (#value, record) = #call; #unwrap)
     }
 
     fn function(
@@ -222,11 +292,14 @@ impl Entry<'_> {
         let Signature { visibility, syntax, output, attributes, .. } = self.signature;
         let (runtime, allow, generics, value) = (runtime(), allow_lints(), &syntax.generics, &output.value);
         let name = format_ident!("{}_{suffix}", syntax.ident);
-        let body = if self.signature.is_refused { quote!(::core::panic!()) } else { body };
+        if (self.is_taken)(&name) {
+            return TokenStream::new();
+        }
+        let body = if self.is_placeholder { quote!(::core::panic!()) } else { body };
         let summary = format!("The value of `{}`, and {about}.", syntax.ident);
         let hidden = attributes
             .iter()
-            .filter(|attribute| matches!(&attribute.meta, syn::Meta::List(list) if list.path.is_ident("doc")));
+            .filter(|attribute| matches!(&attribute.meta, syn::Meta::List(list) if list.path.is_ident("doc") || list.path.is_ident("cfg")));
         let parameters = syntax.inputs.iter().cloned().map(|mut input| {
             match &mut input {
                 FnArg::Receiver(receiver) => receiver.mutability = None,
@@ -239,17 +312,24 @@ impl Entry<'_> {
             input
         });
         let returned = self.result_of(syn::parse_quote!((#value, #derivative)));
-        let bounds = generics.where_clause.iter().flat_map(|clause| &clause.predicates);
-        let converts =
-            output.own_error().map(|error| quote!(for<'error> #error: ::core::convert::From<#runtime::Error>,));
+        let (bounds, whole, mut named) = (bounds(self.signature), &output.whole, Vec::new());
+        for ty in self.wrt().map(|parameter| &parameter.ty).chain([value]) {
+            gradient_type(ty, &self.signature.types, &mut named);
+        }
+        // Under `for<..>` a bound that fails is an error only where the function is called.
+        let error =
+            output.own_error().map_or_else(|| quote!(<#whole as #runtime::Fallible>::Error), ToTokens::to_token_stream);
+        let converts = output.is_result.then(|| quote!(for<'error> #error: ::core::convert::From<#runtime::Error>,));
         quote! {
             #[doc = #summary]
             ///
             /// # Errors
             ///
             /// Where shapes do not fit, a factorisation fails, an iteration does not converge or a device faults.
-            #(#hidden)* #allow
-            #visibility fn #name #generics (#(#parameters,)* #extra) -> #returned where #(#bounds,)* #bound #converts {
+            #(#hidden)* #allow #[inline]
+            #visibility fn #name #generics (#(#parameters,)* #extra) -> #returned
+            where #bounds #(for<'named> #named: #runtime::Differentiable,)* #bound #converts
+            {
                 use #runtime as __adgpu;
                 __adgpu::catch(move || -> #returned { #body })
             }

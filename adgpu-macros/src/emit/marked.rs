@@ -17,16 +17,16 @@ impl Code<'_> {
     }
 
     fn inner(&mut self, inner: &Inner) -> TokenStream {
-        let linearised = linearise(self.variables, &inner.inputs, &inner.body);
-        let inputs = inner.inputs.map(|var| Some(Input { var, is_own_copy: false }));
-        let program = Program::new(self.variables, inputs.into(), inner.output, &linearised);
+        let linearised = linearise(self.variables, &inner.inputs.map(|var| vec![var]), &inner.body);
+        let slots = [quote!(.0 .0), quote!(.1 .0)];
+        let inputs = inner.inputs.into_iter().zip(slots).map(|(var, slot)| Input { var, slot, is_own_copy: false });
+        let program = Program::new(self.variables, inputs.collect(), inner.output, &linearised, &self.witnessed);
         let derivative = program.derivative(&quote!((__adgpu::Slot<_, true>, __adgpu::Slot<_, false>)), &quote!(_));
-        let (declarations, [value, wanted]) = (program.declarations(), ["value", "wanted"].map(local));
-        let forward = renamed(self.block(&linearised.forward), &inner.renames);
+        let [value, wanted] = ["value", "wanted"].map(local);
+        let forward = self.forward(&program, &linearised.forward, |_, body| renamed(body, &inner.renames));
         // The solver probes every input, whichever the caller wants.
-        let recording =
-            quote!({ let #wanted = #wanted.everything(); #declarations let #value = #forward; (#value, #derivative) });
-        let (plain, returns) = (renamed(self.block(&inner.body), &inner.renames), &inner.returns);
+        let recording = quote!({ let #wanted = #wanted.everything(); #forward (#value, #derivative) });
+        let (plain, returns) = (renamed(self.plain(&inner.body, false), &inner.renames), &inner.returns);
         let attempted = |body: TokenStream| {
             let attempt = quote!(<#returns as __adgpu::Attempt>);
             quote!((|| -> #attempt::Of<_> { #attempt::success(#body) })().into_iter().next())
@@ -60,8 +60,8 @@ fn renamed(code: TokenStream, renames: &[(Vec<String>, Ident)]) -> TokenStream {
             path.iter().enumerate().all(|(n, name)| is(k + 2 * n, name) && (n == 0 || is(k + 2 * n - 1, ".")))
         };
         match (token, renames.iter().find(|(path, _)| !is_field && !starts_path && matches(path))) {
-            // The trait that explains a missing `#[adjoint]` has a `self` of its own.
-            (TokenTree::Group(_), _) if k > 0 && is(k - 1, "__Adjoint") => result.push(token.clone()),
+            // The trait that stands in for a twin has a `self` of its own.
+            (TokenTree::Group(_), _) if k > 0 && is(k - 1, "Sized") => result.push(token.clone()),
             (TokenTree::Group(group), _) => {
                 let mut copy = Group::new(group.delimiter(), renamed(group.stream(), renames));
                 copy.set_span(group.span());

@@ -6,13 +6,14 @@ use proc_macro2::{Ident, Literal, Span, TokenStream};
 use quote::{quote, quote_spanned};
 
 use super::local;
-use crate::ir::{Argument, Note, Occurrence, Place, Saved, Statement, Step, Var, Variables};
+use crate::ir::{Argument, Member, Note, Occurrence, Place, Saved, Statement, Step, Var, Variables};
 use crate::linearise::{Linearised, Loop, Map, Part, Segment};
 
 /// The tangent or adjoint of a variable. In the forward sweep the same name stands for its type.
 pub fn delta(var: Var, variables: &Variables) -> Ident {
     let name = syn::ext::IdentExt::unraw(&variables[var].name).to_string();
-    local(name.strip_prefix("__").map_or_else(|| format!("d_{name}_{}", var.0), |temporary| format!("d_{temporary}")))
+    let (stem, number) = (name.trim_start_matches("__"), var.0.to_string());
+    local(format_args!("d_{}_{number}", stem.strip_suffix(&number).unwrap_or(stem)))
 }
 
 pub fn record(result: Var) -> Ident {
@@ -33,7 +34,8 @@ pub fn trips(id: usize) -> Ident {
 
 /// A tuple of the segment's records, and an array of its positions.
 fn saved_names(saved: &Saved, variables: &Variables) -> [TokenStream; 2] {
-    let records = saved.records.iter().map(|&result| record(result));
+    let selectors = saved.selectors.iter().map(|&selector| variables[selector].name.clone());
+    let records = saved.records.iter().map(|&result| record(result)).chain(selectors);
     let positions = saved.positions.iter().map(|&position| &variables[position].name);
     [quote!((#(#records,)*)), quote!([#(#positions),*])]
 }
@@ -49,7 +51,7 @@ pub fn save(segment: usize, saved: &Saved, occurrence: Occurrence, variables: &V
     let (tape, stack, [records, positions]) = (tape(segment), positions(segment), saved_names(saved, variables));
     match occurrence {
         Occurrence::Repeated => {
-            let records = (!saved.records.is_empty()).then(|| quote!(#tape.push(#records);));
+            let records = saved.has_records().then(|| quote!(#tape.push(#records);));
             let positions = (!saved.positions.is_empty()).then(|| quote!(#stack.push(#positions);));
             quote!(#records #positions)
         }
@@ -75,6 +77,23 @@ pub fn field_number(name: &str) -> Literal {
     Literal::u64_unsuffixed(name.parse().unwrap_or_else(|_| hash()))
 }
 
+/// The numbers of a field's variant and of its name.
+pub fn member_numbers(member: &Member) -> TokenStream {
+    let (variant, name) = (field_number(member.variant.as_deref().unwrap_or("0")), field_number(&member.name));
+    quote!(#variant, #name)
+}
+
+/// `(a, (b, ()))`, which unlike a tuple can be of any length.
+pub fn nested(items: impl IntoIterator<Item = TokenStream>) -> TokenStream {
+    items.into_iter().collect::<Vec<_>>().iter().rfold(quote!(()), |rest, item| quote!((#item, #rest)))
+}
+
+/// The fields that lead to item `k` of such a list.
+pub fn nested_slot(k: usize) -> TokenStream {
+    let others = std::iter::repeat_n(quote!(.1), k);
+    quote!(#(#others)* .0)
+}
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Sweep {
     Tangent,
@@ -84,18 +103,22 @@ enum Sweep {
 /// A parameter that brings a derivative in.
 pub struct Input {
     pub var: Var,
+    /// The fields that lead to its delta among the inputs.
+    pub slot: TokenStream,
     /// Whether the function can overwrite its own copy of it, which must not reach the caller's.
     pub is_own_copy: bool,
 }
 
 pub struct Program<'p> {
     variables: &'p Variables,
-    inputs: Vec<Option<Input>>,
+    inputs: Vec<Input>,
     output: Var,
+    /// The output, if its type is that of the value that the forward sweep returns.
+    pub returned: Option<Var>,
     parts: &'p [Part],
     is_small: bool,
     /// The variables whose types the forward sweep notes.
-    witnessed: BTreeSet<Var>,
+    pub witnessed: BTreeSet<Var>,
     /// Every variable that the program uses.
     used: BTreeSet<Var>,
     /// What the forward sweep fills: each name, its first value, and how often it is written.
@@ -103,20 +126,29 @@ pub struct Program<'p> {
 }
 
 impl<'p> Program<'p> {
-    pub fn new(variables: &'p Variables, inputs: Vec<Option<Input>>, output: Var, linearised: &'p Linearised) -> Self {
+    /// The types of the `outer` variables are known from the code around it.
+    pub fn new(
+        variables: &'p Variables,
+        inputs: Vec<Input>,
+        output: Var,
+        linearised: &'p Linearised,
+        outer: &BTreeSet<Var>,
+    ) -> Self {
         let (parts, mut witnessed) = (linearised.parts.as_slice(), BTreeSet::new());
         linearised.forward.walk(&mut |statement| {
             if let Statement::Note(Note::Type(var)) = statement {
                 witnessed.insert(*var);
             }
         });
+        witnessed.extend(outer.iter().filter(|&&var| variables[var].origin.is_some()));
         let mut program = Self {
             variables,
             inputs,
             output,
+            returned: None,
             parts,
             is_small: linearised.is_small(),
-            used: witnessed.clone(),
+            used: BTreeSet::new(),
             witnessed,
             stores: Vec::new(),
         };
@@ -125,13 +157,18 @@ impl<'p> Program<'p> {
         program
     }
 
+    pub fn returning(mut self) -> Self {
+        self.witnessed.insert(self.output);
+        Self { returned: Some(self.output), ..self }
+    }
+
     fn survey(&mut self, parts: &[Part]) {
         for part in parts {
             let stores = match part {
                 Part::Segment(Segment { id, occurrence, saved, maps, .. }) => {
                     self.used.extend(maps.iter().flat_map(Map::places).map(|place| place.root));
                     let stacks = [
-                        (!saved.records.is_empty()).then(|| (tape(*id), quote!(__adgpu::Stack::new()), *occurrence)),
+                        saved.has_records().then(|| (tape(*id), quote!(__adgpu::Stack::new()), *occurrence)),
                         (!saved.positions.is_empty())
                             .then(|| (positions(*id), quote!(__adgpu::Positions::new()), *occurrence)),
                     ];
@@ -151,8 +188,11 @@ impl<'p> Program<'p> {
     }
 
     /// What the forward sweep needs declared before it.
-    pub fn declarations(&self) -> TokenStream {
-        let witnesses = self.witnessed.iter().map(|&var| self.delta(var));
+    pub fn declarations(&self, outer: &BTreeSet<Var>) -> TokenStream {
+        let own = self.witnessed.difference(outer);
+        let mutabilities =
+            own.clone().filter(|&&var| self.variables[var].may_be_reference).map(|&var| super::flags::is_mutable(var));
+        let witnesses = own.map(|&var| self.delta(var)).chain(mutabilities);
         let stores = self.stores.iter().map(|(name, first, _)| quote!(let mut #name = #first;));
         quote!(#(let #witnesses = __adgpu::Witness::new();)* #(#stores)*)
     }
@@ -184,23 +224,29 @@ impl<'p> Program<'p> {
     fn sweep(&self, sweep: Sweep) -> TokenStream {
         let [inputs, output] = ["inputs", "output"].map(local);
         let (mut start, mut finish, mut locals) = (TokenStream::new(), TokenStream::new(), self.used.clone());
-        for (k, input) in self.inputs.iter().enumerate() {
-            let &Some(Input { var, is_own_copy }) = input else { continue };
-            let (slot, delta) = (syn::Index::from(k), self.delta(var));
-            let slot = quote!(&mut #inputs.#slot.0);
+        let typed = |var: Var, value: TokenStream| {
+            let delta = self.delta(var);
+            if self.witnessed.contains(&var) { quote!(#delta.typed(#value)) } else { value }
+        };
+        for &Input { var, ref slot, is_own_copy } in &self.inputs {
+            let (slot, delta) = (quote!(&mut #inputs #slot), self.delta(var));
             let first = match (is_own_copy, sweep) {
                 (true, Sweep::Tangent) => quote!(__adgpu::read(#slot)),
                 (true, Sweep::Adjoint) => quote!(__adgpu::zero()),
                 (false, _) => quote!(__adgpu::take(#slot)),
             };
             locals.remove(&var);
+            let first = typed(var, first);
             start.extend(quote!(let mut #delta = #first;));
             finish.extend((!is_own_copy || sweep == Sweep::Adjoint).then(|| quote!(__adgpu::add(#slot, #delta);)));
         }
         for var in locals {
             let delta = self.delta(var);
             start.extend(match sweep {
-                Sweep::Adjoint if var == self.output => quote!(let mut #delta = #output;),
+                Sweep::Adjoint if var == self.output => {
+                    let output = typed(var, quote!(#output));
+                    quote!(let mut #delta = #output;)
+                }
                 _ if self.witnessed.contains(&var) => quote!(let mut #delta = #delta.zero();),
                 _ => quote!(let mut #delta = __adgpu::zero();),
             });
@@ -236,7 +282,7 @@ impl<'p> Program<'p> {
             Occurrence::Once => quote!(let #all = #tape; #maps),
             Occurrence::AtMostOnce => quote!(if let ::core::option::Option::Some(#all) = #tape { #maps }),
             Occurrence::Repeated => {
-                let records = (!saved.records.is_empty()).then(|| quote!(let #records = #tape.read();));
+                let records = saved.has_records().then(|| quote!(let #records = #tape.read();));
                 let positions = (!saved.positions.is_empty()).then(|| quote!(let #positions = &#stack.read();));
                 quote!(#records #positions #maps)
             }
@@ -246,13 +292,29 @@ impl<'p> Program<'p> {
     fn map(&self, map: &Map, sweep: Sweep) -> TokenStream {
         match map {
             Map::Copy { from, to, alike, span } => self.copy(from.as_ref(), to, *alike, *span, sweep),
-            Map::Apply { record, inputs, output, wanted, span } => match sweep {
+            Map::Apply { record, inputs, output, is_open: true, wanted, span } => {
+                let operand = |place: &Option<Place>| Slot::Operand(place.clone());
+                self.call(
+                    *record,
+                    Some(output.root),
+                    &inputs.iter().map(operand).collect::<Vec<_>>(),
+                    wanted,
+                    *span,
+                    sweep,
+                )
+            }
+            Map::Apply { record, inputs, output, wanted, span, .. } => match sweep {
                 Sweep::Tangent => self.apply(*record, inputs, output, *span),
                 Sweep::Adjoint => self.apply_transposed(*record, inputs, output, wanted, *span),
             },
-            Map::Call { record, result, arguments, wanted, span } => {
-                self.call(*record, *result, arguments, wanted, *span, sweep)
-            }
+            Map::Call { record, result, arguments, wanted, span } => self.call(
+                *record,
+                *result,
+                &arguments.iter().map(Slot::Argument).collect::<Vec<_>>(),
+                wanted,
+                *span,
+                sweep,
+            ),
         }
     }
 
@@ -263,11 +325,11 @@ impl<'p> Program<'p> {
         };
         match sweep {
             Sweep::Tangent => {
-                let value = convert("forth", !alike, quote_spanned!(span=> __adgpu::read(#source)), span);
+                let value = convert(!alike, quote_spanned!(span=> __adgpu::read(#source)), span);
                 quote_spanned!(span=> let #moved = #value; __adgpu::write(#target, #moved);)
             }
             Sweep::Adjoint => {
-                let value = convert("back", !alike, quote_spanned!(span=> __adgpu::take(#target)), span);
+                let value = convert(!alike, quote_spanned!(span=> __adgpu::take(#target)), span);
                 quote_spanned!(span=> let #moved = #value; __adgpu::add(#source, #moved);)
             }
         }
@@ -300,9 +362,8 @@ impl<'p> Program<'p> {
         let give_back = inputs.iter().enumerate().filter_map(|(k, input)| {
             let (input, field) = (input.as_ref()?, syn::Index::from(k));
             let give = self.give(input, quote_spanned!(span=> #lent.#field), span);
-            // An element's adjoint costs memory and time, which a fixed point's parameters must not until the end.
-            let may_be_unwanted = self.inputs.iter().flatten().count() > 1 && input.positions().next().is_some();
-            Some(if may_be_unwanted { quote!(if #wanted.has(#k) { #give }) } else { give })
+
+            Some(self.if_wanted(input, &wanted, k, give))
         });
         quote_spanned! {span=>
             let #moved = __adgpu::take(#target);
@@ -312,77 +373,85 @@ impl<'p> Program<'p> {
         }
     }
 
+    /// An element's adjoint costs memory and time, which a constant must not, nor a fixed point's parameters until the end.
+    fn if_wanted(&self, place: &Place, wanted: &TokenStream, k: usize, give: TokenStream) -> TokenStream {
+        if self.inputs.len() > 1 && place.positions().next().is_some() {
+            quote!(if #wanted.has(#k) { #give })
+        } else {
+            give
+        }
+    }
+
     /// The callee works on its arguments' own derivatives, which it gets for the time of the call.
     fn call(
         &self,
         id: Var,
         result: Option<Var>,
-        arguments: &[Argument],
+        slots: &[Slot],
         sources: &[u64],
         span: Span,
         sweep: Sweep,
     ) -> TokenStream {
-        let (record, [moved, lent]) = (record(id), ["moved", "lent"].map(local));
-        let roots: Vec<_> = arguments.iter().filter_map(|argument| Some(argument.place.as_ref()?.root)).collect();
-        let [mut slots, mut fills, mut checks, mut give_back] = [const { Vec::new() }; 4];
-        for (k, Argument { place, mutable, span, .. }) in arguments.iter().enumerate() {
-            let is_repeated = |place: &Place| roots.iter().filter(|&&root| root == place.root).count() > 1;
-            let how = match sweep {
-                _ if *mutable => "take",
-                Sweep::Adjoint => "lend",
-                Sweep::Tangent if place.as_ref().is_some_and(is_repeated) => "read",
-                Sweep::Tangent => "take",
-            };
-            let k = syn::Index::from(k);
-            slots.push(quote_spanned!(*span=> __adgpu::Slot::zero()));
-            fills.extend(place.as_ref().map(|place| {
-                let (how, lens) = (Ident::new(how, *span), self.lens(place, *span));
-                match self.may_differ(place) {
-                    true => quote_spanned!(*span=> __adgpu::fill(&mut #lent.#k, __adgpu::#how(#lens));),
-                    false => quote_spanned!(*span=> __adgpu::write(&mut #lent.#k.0, __adgpu::#how(#lens));),
-                }
-            }));
-            checks.extend(
-                (!mutable).then(|| quote_spanned!(*span=> __adgpu::unchanged(::core::convert::identity(&#lent.#k));)),
-            );
-            give_back.extend(
-                place
-                    .iter()
-                    .filter(|_| how != "read")
-                    .map(|place| self.give(place, quote_spanned!(*span=> #lent.#k.0), *span)),
-            );
+        let (record, lent, wanted) = (record(id), local("lent"), wanted(sources));
+        let roots: Vec<_> = slots.iter().flat_map(Slot::places).map(|(place, _)| place.root).collect();
+        let (mut deltas, mut give_back) = (Vec::new(), Vec::new());
+        for (k, slot) in slots.iter().enumerate() {
+            let (is_closure, mut parts) =
+                (matches!(slot, Slot::Argument(Argument { lambda: Some(_), .. })), Vec::new());
+            for (n, (place, is_changed)) in slot.places().iter().enumerate() {
+                let is_shared =
+                    matches!(slot, Slot::Operand(_)) || roots.iter().filter(|&&root| root == place.root).count() > 1;
+                let how = match sweep {
+                    _ if *is_changed => "take",
+                    Sweep::Adjoint => "lend",
+                    Sweep::Tangent if is_shared => "read",
+                    Sweep::Tangent => "take",
+                };
+                let (function, lens) = (Ident::new(how, span), self.lens(place, span));
+                let (field, others) = (nested_slot(k + 1), std::iter::repeat_n(quote!(.0 .1), n));
+                let inner = is_closure.then(|| quote!(#(#others)* .0 .0));
+                let give = quote_spanned!(span=> __adgpu::add(#lens, #lent #field #inner););
+                let is_term = matches!(slot, Slot::Operand(_));
+                give_back.extend(
+                    (how != "read").then(|| if is_term { self.if_wanted(place, &wanted, k, give) } else { give }),
+                );
+                parts.push(quote_spanned!(span=> __adgpu::#function(#lens)));
+            }
+            let captures =
+                || parts.iter().rfold(quote!(__adgpu::Constant), |rest, part| quote!(__adgpu::Tuple((#part, #rest))));
+            deltas.push(parts.first().filter(|_| !is_closure).cloned().unwrap_or_else(captures));
         }
-        let (target, wanted) = (result.map(|result| self.lens(&result.into(), span)), wanted(sources));
-        let (before, run, after) =
-            match (sweep, target) {
-                (Sweep::Tangent, target) => (
-                    None,
-                    quote_spanned!(span=> let #moved = __adgpu::Derivative::tangent(#record, &mut #lent);),
-                    target.map(|target| quote_spanned!(span=> __adgpu::write(#target, #moved);)),
-                ),
-                (Sweep::Adjoint, target) => (
-                    Some(target.map_or_else(
-                        || quote!(__adgpu::zero()),
-                        |target| quote_spanned!(span=> __adgpu::take(#target)),
-                    )),
-                    quote_spanned!(span=> __adgpu::Derivative::adjoint(#record, #moved, &mut #lent, #wanted);),
-                    None,
-                ),
-            };
-        let before = before.into_iter();
-        let lend = quote_spanned!(span=> let mut #lent = (#(#slots,)*); __adgpu::takes(#record, &#lent); #(#fills)*);
-        quote!(#(let #moved = #before;)* #lend #run #(#checks)* #(#give_back)* #after)
+        let target = result.map(|result| self.lens(&result.into(), span));
+        let output = target
+            .as_ref()
+            .map_or_else(|| quote!(__adgpu::Constant), |target| quote_spanned!(span=> __adgpu::take(#target)));
+        let deltas = nested([output].into_iter().chain(deltas));
+        match sweep {
+            Sweep::Tangent => {
+                let (target, clear) = (target.iter(), target.iter());
+                quote_spanned! {span=>
+                    #(__adgpu::clear(#clear);)*
+                    let mut #lent = #deltas;
+                    __adgpu::Call::tangent(#record, &mut #lent);
+                    #(#give_back)*
+                    #(__adgpu::write(#target, #lent.0);)*
+                }
+            }
+            Sweep::Adjoint => {
+                quote_spanned!(span=> let mut #lent = #deltas; __adgpu::Call::adjoint(#record, &mut #lent, #wanted); #(#give_back)*)
+            }
+        }
     }
 
     /// The derivative at `place`, by the runtime's function `how`, in the type that its user takes.
     fn fetch(&self, how: &str, place: Option<&Place>, span: Span) -> TokenStream {
         let Some(place) = place else { return quote_spanned!(span=> __adgpu::zero()) };
         let (how, lens) = (Ident::new(how, span), self.lens(place, span));
-        convert("forth", self.may_differ(place), quote_spanned!(span=> __adgpu::#how(#lens)), span)
+        convert(self.may_differ(place), quote_spanned!(span=> __adgpu::#how(#lens)), span)
     }
 
     fn give(&self, place: &Place, value: TokenStream, span: Span) -> TokenStream {
-        let (lens, value) = (self.lens(place, span), convert("back", self.may_differ(place), value, span));
+        let (lens, value) = (self.lens(place, span), convert(self.may_differ(place), value, span));
         quote_spanned!(span=> __adgpu::add(#lens, #value);)
     }
 
@@ -399,9 +468,13 @@ impl<'p> Program<'p> {
             false => quote_spanned!(span=> ::core::convert::identity(&mut #root)),
         };
         place.path.iter().fold(whole, |lens, step| match step {
-            Step::Field(field) => {
-                let number = field_number(field);
-                quote_spanned!(span=> __adgpu::field::<#number, _, _>(#lens))
+            Step::Field(member) => {
+                let numbers = member_numbers(member);
+                quote_spanned!(span=> __adgpu::field::<#numbers, _, _>(#lens))
+            }
+            Step::Selected { selector, .. } => {
+                let selector = name(selector);
+                quote_spanned!(span=> __adgpu::select(#lens, #selector))
             }
             Step::Nth(position) => quote_spanned!(span=> __adgpu::at(#lens, #position)),
             Step::At(position) => {
@@ -416,9 +489,23 @@ impl<'p> Program<'p> {
     }
 }
 
-fn convert(direction: &str, is_needed: bool, value: TokenStream, span: Span) -> TokenStream {
-    let direction = Ident::new(direction, span);
-    if is_needed { quote_spanned!(span=> __adgpu::#direction(#value)) } else { value }
+/// What a record that is applied as a call is given.
+enum Slot<'s> {
+    Operand(Option<Place>),
+    Argument(&'s Argument),
+}
+
+impl Slot<'_> {
+    fn places(&self) -> Vec<(Place, bool)> {
+        match self {
+            Self::Operand(place) => place.iter().map(|place| (place.clone(), false)).collect(),
+            Self::Argument(argument) => argument.places(),
+        }
+    }
+}
+
+fn convert(is_needed: bool, value: TokenStream, span: Span) -> TokenStream {
+    if is_needed { quote_spanned!(span=> __adgpu::convert(#value)) } else { value }
 }
 
 fn ordered<T>(items: &[T], sweep: Sweep, emit: impl FnMut(&T) -> TokenStream) -> TokenStream {

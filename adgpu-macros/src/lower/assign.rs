@@ -6,11 +6,11 @@ use syn::Expr;
 use syn::spanned::Spanned;
 
 use super::Lowering;
-use super::elementwise::{Taking, Term};
+use super::expression::Wish;
 use super::scope::{Binding, Borrows, Local};
-use super::value::{Source, Value};
+use super::value::{Borrow, Value};
 use crate::formula::Op;
-use crate::ir::Step;
+use crate::ir::{Callee, Handing, Step};
 use crate::names;
 use crate::refusal::Refusal;
 use crate::syntax::{self, Key};
@@ -42,7 +42,7 @@ impl<'a> Lowering<'a> {
                 let code = value.code;
                 return self.run(quote_spanned!(span=> let _ = #code;));
             }
-            Expr::Range(rest) => return self.escape(value.roots(), Refusal::Pattern, rest.span()),
+            Expr::Range(rest) => return self.escape([&value], Refusal::Pattern, rest.span()),
             _ => {
                 let target = self.place(left);
                 let (place, code) = (&target.code, &value.code);
@@ -86,7 +86,7 @@ impl<'a> Lowering<'a> {
     pub(super) fn may_write(&mut self, target: &Value, value: &Value, is_part: bool) -> bool {
         let is_first_value = !is_part && target.root.is_some_and(|root| self.local(root).deferred);
         if !target.writable && !is_first_value {
-            self.escape([target.roots(), value.roots()].concat(), Refusal::Reference, target.span);
+            self.escape([target, value], Refusal::Reference, target.span);
         }
         target.writable || is_first_value
     }
@@ -96,29 +96,51 @@ impl<'a> Lowering<'a> {
         let is_tracked = syntax::root_name(left).and_then(|name| self.named(name)).is_some_and(|root| root.is_active());
         let is_part = syntax::bare_name(left).is_none();
         let Some(rule) = rule.filter(|_| is_tracked && self.kind_of(&binary.right) != Kind::Discrete) else {
-            let (value, target) = (self.cut(&binary.right), self.place(left));
+            let (value, target) = (self.value(&binary.right), self.place(left));
             let (place, code) = (&target.code, &value.code);
             self.run(quote_spanned!(span=> #place #op #code;));
-            if self.may_write(&target, &value, is_part) && target.is_active() {
-                target.roots().into_iter().for_each(|root| self.touch(root));
-                self.run(quote_spanned!(span=> __adgpu::discrete(&#place);));
+            if self.may_write(&target, &value, is_part) {
+                let (roots, places) =
+                    ([target.roots(), value.roots()].concat(), [target.places(), value.places()].concat());
+                self.obstacle(roots, target.roots(), places, Refusal::Operator(op.to_token_stream().to_string()), span);
             }
             return Value::unit(span);
         };
-        let (change, target) = (self.term(&binary.right, Taking::ByValue), self.place(left));
-        let is_constant =
-            !self.is_surveying() && target.place().is_some_and(|place| self.constant_field(place).is_some());
-        let old = if is_constant {
-            Value { source: Source::Passive, ..target.clone() }
-        } else {
-            self.unless_constant(target.clone())
-        };
-        let old = Term::Loaded(self.load(old, Taking::ByReference, None));
+        if !matches!(self.kind_of(left), Kind::Scalar | Kind::Array) {
+            let change = self.value(&binary.right);
+            let change =
+                if self.has_effects(left) || self.has_effects(&binary.right) { self.pin(change) } else { change };
+            let target = self.place(left);
+            self.update(Key::of(binary), rule, target, change, span);
+            return Value::unit(span);
+        }
+        let is_open = self.is_open_operator([left, &*binary.right]);
+        let (change, target) = (self.term(&binary.right, Handing::ByValue, is_open), self.place(left));
+        let old = self.loaded(target.clone(), Handing::AsReceiver, false);
         let new = self.apply(Op::Rule(rule), &[old, change], &op.to_token_stream().to_string(), span);
         let (place, code) = (&target.code, &new.code);
         self.run(quote_spanned!(span=> #place = #code;));
         self.overwrite(&target, &new, is_part);
         Value::unit(span)
+    }
+
+    /// `target += change` or one of its kin, where the operator may be the user's.
+    pub(super) fn update(&mut self, key: Key, rule: &'static str, target: Value, change: Value, span: Span) {
+        let change = self.assemble(change);
+        if !self.may_write(&target, &change, true) {
+            return self.run(
+                Callee::Assignment(rule)
+                    .plain_call(&[target.code, change.code], span)
+                    .into_iter()
+                    .chain(quote!(;))
+                    .collect(),
+            );
+        }
+        target.place().into_iter().for_each(|to| self.veto_loss(change.places(), to, span));
+        target.roots().into_iter().for_each(|root| self.touch(root));
+        let target = Value { borrow: Borrow::Mutable, ..target };
+        let done = self.call(key, Callee::Assignment(rule), vec![target, change], Wish::Effect, span).code;
+        self.run(quote_spanned!(span=> #done;));
     }
 
     /// Lowers `y = formula` or `y += ..` as `let mut y = ..` where that means the same, so that fusion sees through it.
@@ -133,7 +155,7 @@ impl<'a> Lowering<'a> {
             },
             _ => return false,
         };
-        if self.own_operator(expr).is_some() {
+        if !matches!(self.kind_of(left), Kind::Scalar | Kind::Array) {
             return false;
         }
         let key = Key::of(left);
@@ -147,22 +169,24 @@ impl<'a> Lowering<'a> {
         else {
             return false;
         };
-        let declare = |this: &mut Self, kind| {
-            let var = this.variable(key, name.clone(), if old.kind == Kind::Unknown { kind } else { old.kind });
+        let declare = |this: &mut Self| {
+            let var = this.variable(key, name.clone(), old.kind);
             this.variables[var].mutable = true;
             this.bind(name, Binding::Variable(Local::new(var)));
             var
         };
         if self.findings.is_some_and(|findings| !findings.tracked.contains(&key)) {
             self.effect(expr);
-            declare(self, Kind::Unknown);
+            declare(self);
             return true;
         }
         self.noting(Key::of(expr), |this| {
             let value = match (expr, compound) {
                 (Expr::Assign(assignment), _) => this.value(&assignment.right),
                 (_, Some((binary, rule))) => {
-                    let [change, old] = [&binary.right, &binary.left].map(|side| this.term(side, Taking::ByValue));
+                    let is_open = this.is_open_operator([&binary.left, &binary.right]);
+                    let [change, old] =
+                        [&binary.right, &binary.left].map(|side| this.term(side, Handing::ByValue, is_open));
                     this.apply(
                         Op::Rule(rule),
                         &[old, change],
@@ -172,7 +196,7 @@ impl<'a> Lowering<'a> {
                 }
                 _ => unreachable!("it is one or the other"),
             };
-            let variable = declare(this, value.kind);
+            let variable = declare(this);
             this.name(variable, quote_spanned!(name.span()=> mut #name), &value);
             Value::unit(name.span())
         });

@@ -11,21 +11,21 @@ use super::control::Target;
 use super::expression::Wish;
 use super::scope::{Accesses, Binding};
 use super::value::{Borrow, Value};
-use crate::ir::{Frame, Runs, Statement};
+use crate::ir::{Callee, Frame, Runs, Statement};
 use crate::refusal::Refusal;
 use crate::scan::Scan;
 use crate::syntax::{self, Key};
 
 pub struct Closure<'a> {
-    expr: &'a Expr,
+    pub expr: &'a Expr,
     syntax: &'a syn::ExprClosure,
     scan: Scan,
     pub accesses: Accesses,
     /// How much of the scope it sees.
-    scope: usize,
+    pub scope: usize,
     /// Its `let`, and the statement that is kept free for that.
     definition: Option<(&'a syn::Local, usize)>,
-    is_inlined: Cell<bool>,
+    pub is_inlined: Cell<bool>,
     /// Whether code that stays as written names it.
     pub is_named: Cell<bool>,
 }
@@ -35,6 +35,8 @@ pub struct Closure<'a> {
 pub enum Callable<'a> {
     Closure(Rc<Closure<'a>>),
     Path(&'a Expr),
+    /// A variable that holds a closure, such as a parameter.
+    Value(&'a Expr),
 }
 
 impl Closure<'_> {
@@ -46,7 +48,10 @@ impl Closure<'_> {
 impl Callable<'_> {
     /// Whether it changes variables, so that it matters how often and in what order it runs.
     pub fn has_state(&self) -> bool {
-        matches!(self, Self::Closure(closure) if closure.accesses.escapes || !closure.accesses.writes.is_empty())
+        match self {
+            Self::Closure(closure) => closure.accesses.escapes || !closure.accesses.writes.is_empty(),
+            Self::Path(_) | Self::Value(_) => false,
+        }
     }
 }
 
@@ -83,6 +88,7 @@ impl<'a> Lowering<'a> {
             Expr::Reference(reference) => self.callable(&reference.expr),
             path @ Expr::Path(_) => match syntax::bare_name(path).and_then(|name| self.binding(name)) {
                 Some(Binding::Closure(closure)) => Some(Callable::Closure(closure.clone())),
+                Some(Binding::Variable(_) | Binding::Alias(_)) => Some(Callable::Value(path)),
                 Some(_) => None,
                 None => Some(Callable::Path(path)),
             },
@@ -130,12 +136,17 @@ impl<'a> Lowering<'a> {
         }
     }
 
-    /// The closure's `let`, for use here.
-    pub(super) fn redefinition(&mut self, closure: &Closure) -> proc_macro2::TokenStream {
+    /// Refuses to move the closure here if one of its captures has been shadowed.
+    pub(super) fn require_visible(&mut self, closure: &Closure) {
         let is_shadowed = |name: &&syn::Ident| self.resolve(name).is_some_and(|position| position > closure.scope);
         if let Some(name) = closure.scan.uses.iter().map(|(name, _)| name).find(is_shadowed) {
             self.refuse(Refusal::ShadowedCapture(name.to_string()), name.span());
         }
+    }
+
+    /// The closure's `let`, for use here.
+    pub(super) fn redefinition(&mut self, closure: &Closure) -> proc_macro2::TokenStream {
+        self.require_visible(closure);
         let (pattern, code) = (closure.definition.map(|(local, _)| &local.pat), self.as_written(closure.expr));
         quote!(let #pattern = #code;)
     }
@@ -144,6 +155,10 @@ impl<'a> Lowering<'a> {
         match callable {
             Callable::Closure(closure) => self.inline(closure, arguments, wish),
             Callable::Path(path) => self.path_call(Key::of(*path), path, arguments, wish),
+            Callable::Value(closure) => {
+                let arguments = [vec![self.called_value(closure)], arguments].concat();
+                self.call(Key::of(*closure), Callee::Closure, arguments, wish, syntax::span_of(closure))
+            }
         }
     }
 

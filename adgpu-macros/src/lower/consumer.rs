@@ -3,16 +3,18 @@
 use proc_macro2::{Span, TokenStream};
 use quote::{ToTokens, quote, quote_spanned};
 
+use syn::Expr;
+
 use super::Lowering;
 use super::control::Destination;
-use super::elementwise::{Taking, Term};
+
 use super::expression::Wish;
 use super::iterator::{Chain, Counting, Item};
 use super::value::{Borrow, Source, Value};
 use crate::formula::Op;
-use crate::ir::{Block, Frame, Runs, Step, Var};
+use crate::ir::{Block, Callee, Frame, Handing, Runs, Statement, Step, Var};
 use crate::survey::NodeNote;
-use crate::syntax::Key;
+use crate::syntax::{self, Key};
 use crate::types::Kind;
 
 impl<'a> Lowering<'a> {
@@ -152,39 +154,92 @@ impl<'a> Lowering<'a> {
 
     /// A new `Vec` of the chain's items.
     pub(super) fn listed_items(&mut self, key: Key, chain: &Chain<'a>, span: Span) -> Value {
-        let empty = Value::passive(quote_spanned!(span=> ::std::vec::Vec::new()), span);
-        self.accumulate(key, span, chain, empty, |this, list, item| this.append(list, &item, span))
+        self.accumulate(key, span, chain, empty_list(span), |this, list, item| this.append(list, &item, span))
     }
 
-    /// `collect`. The collection asks for each item in turn, so one that stops early makes no more of them.
+    /// `collect`. No item is made after one at which the collection stops.
     fn collected(&mut self, call: &'a syn::ExprMethodCall) -> Value {
         let (method, turbofish, span) = (&call.method, &call.turbofish, call.method.span());
         let chain = self.receiver_chain(call);
-        let (counter, items) = (self.number(quote!(0_usize), span), self.variables.fresh_name("items", span));
-        let counter = self.variables[counter].name.clone();
-        let frame = Frame::Collect {
-            items: items.clone(),
-            source: chain.code.clone(),
-            method: quote_spanned!(span=> #method #turbofish),
-        };
-        let chain = chain.reading(|_| quote_spanned!(span=> &mut #items));
-        let collection = self.with_result(Key::of(method), Wish::Value, span, |this, to| {
-            let arm = this.each(&chain, |this, item| {
-                let position = this.number(quote!(#counter), span);
-                this.run(quote_spanned!(span=> #counter += 1;));
-                if let Some(collection) = to.var().and_then(|collection| this.place_of(collection)) {
-                    this.copy(&item, collection.then(Step::At(position)));
-                }
-                let code = &item.code;
-                this.run(quote_spanned!(span=> return ::core::option::Option::Some(#code);));
-            });
-            this.construct(to, frame, vec![arm], Runs::Repeatedly);
+        let kind = self.kind_in_turbofish(call).filter(|&kind| kind != Kind::Discrete).unwrap_or(Kind::Unknown);
+        let may_stop = !kind.is_list() && !kind.is_array();
+        let [stops, target] = ["stops", "target"].map(|stem| self.variables.fresh_name(stem, span));
+        if may_stop {
+            let question = quote_spanned!(span=> #stops.is(#target.__stops_early()););
+            self.push(Statement::Deferred { witnesses: vec![stops.clone(), target.clone()], question });
+        }
+        let list = self.accumulate(Key::of(method), span, &chain, empty_list(span), |this, list, item| {
+            this.append(list, &item, span);
+            let list = &list.code;
+            if may_stop {
+                this.run(quote_spanned!(span=> if __adgpu::is_complete(#stops, &#list) { break; }));
+            }
         });
-        let target = turbofish.iter().flat_map(|turbofish| &turbofish.args).find_map(|argument| match argument {
-            syn::GenericArgument::Type(ty) => Some(self.declarations.kind_of_type(ty)),
+        let code = &list.code;
+        let code = quote_spanned!(span=> ::core::iter::Iterator::#method #turbofish (::core::iter::IntoIterator::into_iter(#code)));
+        let code = if may_stop { quote_spanned!(span=> #target.typed(#code)) } else { code };
+        self.converted(Value { kind, ..list }, code, span)
+    }
+
+    fn kind_in_turbofish(&self, call: &syn::ExprMethodCall) -> Option<Kind> {
+        call.turbofish.iter().flat_map(|turbofish| &turbofish.args).find_map(|argument| match argument {
+            syn::GenericArgument::Type(ty) => Some(self.types.kind_of(ty)),
             _ => None,
+        })
+    }
+
+    /// `sum` or `product`. Scalars are added as they come; anything else is kept for the user's own `impl`.
+    fn total(&mut self, call: &'a syn::ExprMethodCall, chain: &Chain<'a>) -> Value {
+        let (name, turbofish, span) = (call.method.to_string(), &call.turbofish, call.method.span());
+        let (rule, trait_name, neutral) =
+            if name == "sum" { ("add", "Sum", quote!(-0.0)) } else { ("mul", "Product", quote!(1.0)) };
+        let (is_sum, declared) = (name == "sum", self.kind_in_turbofish(call).unwrap_or(Kind::Unknown));
+        let start = Value::passive(quote_spanned!(span=> __adgpu::Total::neutral(#is_sum)), span);
+        let (first, mut is_scalar) = (self.statements.len(), false);
+        let total = self.accumulate(Key::of(&call.method), span, chain, start, |this, total, item| {
+            is_scalar = item.kind == Kind::Scalar && this.types.floats.is_empty();
+            if is_scalar {
+                total.root.into_iter().for_each(|total| this.variables[total].kind = Kind::Scalar);
+                let terms = [Value { kind: Kind::Scalar, ..total.clone() }, item]
+                    .map(|term| this.loaded(term, Handing::ByValue, false));
+                let next = this.apply(Op::Rule(rule), &terms, &name, span);
+                return this.replace(total, &next);
+            }
+            let item = this.pin(item);
+            let (sum, term) = (&total.code, &item.code);
+            this.run(quote_spanned!(span=> __adgpu::Term(__adgpu::type_of(&#term)).__total().is_of(&#sum);));
+            this.update(Key::of(&call.paren_token), rule, total.clone(), item, span);
         });
-        Value { kind: target.filter(|&kind| kind != Kind::Discrete).unwrap_or(Kind::Unknown), ..collection }
+        if is_scalar {
+            let name = &total.code;
+            self.statements[first] = Statement::Passive(
+                quote_spanned!(span=> let mut #name = ::core::convert::identity #turbofish (#neutral);),
+            );
+            return Value { kind: Kind::Scalar, ..total };
+        }
+        let trait_kind = syn::Ident::new(trait_name, span);
+        let typed = quote_spanned!(span=> __adgpu::Totals #turbofish ::of::<__adgpu::kinds::#trait_kind, _>);
+        let callee = Callee::Conversion(trait_name, [typed, quote!()]);
+        Value { kind: declared, ..self.call(Key::of(&call.dot_token), callee, vec![total], Wish::Value, span) }
+    }
+
+    /// `receiver.map(closure).sum()`, where the receiver may be an array or an iterator.
+    fn total_of_map(&mut self, call: &'a syn::ExprMethodCall, map: &'a syn::ExprMethodCall) -> Option<Value> {
+        let (closure, span) = (self.callable(map.args.first()?)?, map.method.span());
+        let of_items = |this: &mut Self| {
+            let items = this.items_of(&map.receiver, span);
+            this.total(call, &Chain { item: Item::Mapped(Box::new(items.item.clone()), closure), ..items })
+        };
+        Some(match self.closure_formula(&map.args[0], 1).filter(|_| !self.has_effects(&map.receiver)) {
+            Some(formula) => {
+                let of_array = |this: &mut Self| {
+                    let mapped = this.mapped_formula(&map.method, &[&map.receiver], formula, true);
+                    this.summed(mapped, call.method.span())
+                };
+                self.by_receiver(map, of_array, of_items)
+            }
+            None => of_items(self),
+        })
     }
 
     /// `sum`, `product`, `fold`, `collect` and `for_each`.
@@ -192,18 +247,27 @@ impl<'a> Lowering<'a> {
         let (method, turbofish, span) = (&call.method, &call.turbofish, call.method.span());
         let (name, arguments) = (method.to_string(), call.args.iter().collect::<Vec<_>>());
         let key = Key::of(method);
+        let is_chained =
+            matches!(syntax::bare(&call.receiver), Expr::MethodCall(_)) || self.is_iterator(&call.receiver);
+        if !is_chained && turbofish.is_none() && name == "product" {
+            return None;
+        }
         match (name.as_str(), arguments.as_slice()) {
-            ("sum", []) if turbofish.is_none() && !self.is_iterator(&call.receiver) => None,
+            ("sum", []) if turbofish.is_none() && !self.is_iterator(&call.receiver) => {
+                match syntax::bare(&call.receiver) {
+                    Expr::MethodCall(map)
+                        if map.method == "map"
+                            && map.args.len() == 1
+                            && self.kind_of(&map.receiver) == Kind::Unknown =>
+                    {
+                        self.total_of_map(call, map)
+                    }
+                    _ => None,
+                }
+            }
             ("sum" | "product", []) => {
                 let chain = self.receiver_chain(call);
-                let (rule, neutral) = if name == "sum" { ("add", quote!(-0.0)) } else { ("mul", quote!(1.0)) };
-                let neutral = quote_spanned!(span=> ::core::convert::identity #turbofish (#neutral));
-                let start = Value { kind: Kind::Scalar, ..Value::passive(neutral, span) };
-                Some(self.accumulate(key, span, &chain, start, |this, total, item| {
-                    let terms = [total.clone(), item].map(|term| Term::Loaded(this.load(term, Taking::ByValue, None)));
-                    let next = this.apply(Op::Rule(rule), &terms, &name, span);
-                    this.replace(total, &next);
-                }))
+                Some(self.total(call, &chain))
             }
             ("fold", [start, step]) => {
                 self.callable(step)?;
@@ -253,4 +317,8 @@ impl<'a> Lowering<'a> {
         self.run(quote_spanned!(total.span=> #name = #code;));
         self.overwrite(total, next, false);
     }
+}
+
+fn empty_list(span: Span) -> Value {
+    Value { kind: Kind::Container, ..Value::passive(quote_spanned!(span=> ::std::vec::Vec::new()), span) }
 }

@@ -20,13 +20,14 @@ impl<'a> Lowering<'a> {
         match (method.to_string().as_str(), arguments.as_slice()) {
             ("first" | "last", []) => return Some(self.lookup(call)),
             ("get", [index]) if !self.is_range(index) => return Some(self.lookup(call)),
+            ("split_at_mut", [middle]) => return Some(self.split_at_mut(call, middle)),
             ("pop", []) => return Some(self.pop(call)),
             ("push", [element]) => {
-                let (list, element) = (self.changed(&call.receiver), self.value(element));
+                let (list, element) = (self.changed(call), self.value(element));
                 self.append(&list, &element, span);
             }
             ("extend", [elements]) => {
-                let (list, chain) = (self.changed(&call.receiver), self.chain(elements));
+                let (list, chain) = (self.changed(call), self.chain(elements));
                 self.for_each(&chain, |this, element| {
                     let code = &element.code;
                     let owned =
@@ -35,7 +36,7 @@ impl<'a> Lowering<'a> {
                 });
             }
             ("clear", []) | ("fill" | "copy_from_slice" | "clone_from_slice" | "clone_from", [_]) => {
-                let (target, value) = (self.changed(&call.receiver), arguments.first().map(|value| self.value(value)));
+                let (target, value) = (self.changed(call), arguments.first().map(|value| self.value(value)));
                 let (place, code) = (&target.code, value.as_ref().map(|value| &value.code));
                 self.run(quote_spanned!(span=> #place.#method(#code);));
                 let value = value.unwrap_or_else(|| Value::unit(span));
@@ -47,7 +48,7 @@ impl<'a> Lowering<'a> {
                 }
             }
             ("swap", [i, j]) => {
-                let list = self.changed(&call.receiver);
+                let list = self.changed(call);
                 let [i, j] = [i, j].map(|index| {
                     let code = self.cut(index).code;
                     self.number(code, span)
@@ -62,31 +63,40 @@ impl<'a> Lowering<'a> {
     }
 
     /// The receiver of a standard method that changes it.
-    pub(super) fn changed(&mut self, receiver: &'a Expr) -> Value {
-        let target = self.place(receiver);
-        self.must_be_standard(&target);
+    fn changed(&mut self, call: &'a syn::ExprMethodCall) -> Value {
+        let target = self.place(&call.receiver);
+        self.must_be_standard(&target, &call.method);
         target
     }
 
-    /// Has the compiler check that this is no struct of the user's, whose methods could mean anything.
-    pub(super) fn must_be_standard(&mut self, receiver: &Value) {
-        if receiver.is_active() && receiver.root.is_some() && !matches!(receiver.kind, Kind::Array | Kind::List) {
-            let code = &receiver.code;
-            self.run(quote_spanned!(receiver.span=> __adgpu::standard(&#code);));
-        }
+    /// Two borrows that write to the parts of one list.
+    fn split_at_mut(&mut self, call: &'a syn::ExprMethodCall, middle: &'a Expr) -> Value {
+        let (list, method, span) = (self.changed(call), &call.method, call.method.span());
+        let (place, middle) = (&list.code, self.cut(middle).code);
+        list.roots().into_iter().for_each(|root| self.touch(root));
+        let (zero, middle) = (self.number(quote!(0_usize), span), self.number(middle, span));
+        let name = self.variables[middle].name.clone();
+        let rest = self.number(quote_spanned!(span=> #place.len().saturating_sub(#name)), span);
+        let borrow = if list.writable { Borrow::Mutable } else { Borrow::None };
+        let halves =
+            [(zero, middle), (middle, rest)].map(|(start, len)| Value { borrow, ..self.run_of(&list, start, len) });
+        Value::of_parts(quote_spanned!(span=> #place.#method(#name)), (0..).map(Step::numbered), halves.into(), span)
     }
 
     pub(super) fn append(&mut self, list: &Value, element: &Value, span: Span) {
         let (place, code) = (&list.code, &element.code);
         let end = list.is_active().then(|| self.number(quote_spanned!(span=> #place.len()), span));
-        self.run(quote_spanned!(span=> #place.push(#code);));
+        self.run(match list.kind.is_list() {
+            true => quote_spanned!(span=> #place.push(#code);),
+            false => quote_spanned!(span=> #place.extend([#code]);),
+        });
         let slot = end.map_or_else(|| list.clone(), |end| self.element_at(list, end));
         let element = if element.place().is_none() && !element.is_active() { &Value::unit(span) } else { element };
         self.overwrite(&slot, element, true);
     }
 
     fn pop(&mut self, call: &'a syn::ExprMethodCall) -> Value {
-        let (list, method, span) = (self.changed(&call.receiver), &call.method, call.method.span());
+        let (list, method, span) = (self.changed(call), &call.method, call.method.span());
         let (place, code) = (&list.code, quote_spanned!(span=> .#method()));
         if !list.is_active() {
             return Value::passive(quote!(#place #code), span);
@@ -107,7 +117,7 @@ impl<'a> Lowering<'a> {
         if !list.is_active() {
             return Value::passive(quote_spanned!(span=> #place.#method(#index)), span);
         }
-        self.must_be_standard(&list);
+        self.must_be_standard(&list, method);
         let index = index.map(|index| self.number(index, span)).map(|index| self.variables[index].name.clone());
         let last = quote_spanned!(span=> #place.len().saturating_sub(1));
         let position = match &index {
@@ -149,7 +159,7 @@ impl<'a> Lowering<'a> {
     }
 
     /// Sets the derivative of `value` aside, for when its place is about to be overwritten.
-    fn pin_source(&mut self, value: Value) -> Value {
+    pub(super) fn pin_source(&mut self, value: Value) -> Value {
         let held = self.temporary(value.kind, value.is_active(), value.span);
         if let (Some(to), Some(from)) = (self.place_of(held), value.place()) {
             self.push(crate::ir::Statement::Hold { from: from.clone(), to: to.root });
@@ -181,18 +191,42 @@ impl<'a> Lowering<'a> {
         let others = call.args.iter().take(call.args.len() - 1);
         let mut arrays = self.values([&*call.receiver].into_iter().chain(others));
         for array in arrays.iter_mut().filter(|array| array.is_active()) {
+            if !array.kind.is_array() && call.method == "map" {
+                // Anything but an array may be consumed.
+                *array = self.assemble(array.clone());
+                if !self.is_stable(array) {
+                    array.source = self.pin_source(array.clone()).source;
+                }
+                continue;
+            }
             let code = &array.code;
             *array = self.steady(Value { code: quote_spanned!(span=> &#code), ..array.clone() });
             let code = &array.code;
             array.code = quote_spanned!(span=> (*#code));
         }
+        if !arrays[0].is_active() && arrays[0].root.is_none() && self.has_effects(&call.receiver) {
+            arrays[0] = self.pin_with_receivers(arrays[0].clone());
+        }
+        let receiver = &arrays[0].code;
+        let receiver_type = self.number(quote_spanned!(span=> __adgpu::type_of(&#receiver)), span);
+        let receiver_type = self.variables[receiver_type].name.clone();
         let (receiver, arguments) = (&arrays[0].code, arrays[1..].iter().map(|array| array.code.clone()).collect());
         let frame = Frame::Call { function: quote_spanned!(span=> #receiver.#method), arguments, span };
-        let kind = if arrays[0].kind.is_numeric() { arrays[0].kind } else { Kind::Unknown };
-        let mapped = self.generate(expr, frame, closure, arrays.len(), Some(Step::At), |this, k, position| {
-            this.element_at(&arrays[k], position)
+        let kind = arrays[0].kind;
+        let selector = |this: &mut Self, position: Var| {
+            if kind.is_list() || kind.is_array() {
+                return Some(Step::At(position));
+            }
+            let (ty, position) = (&receiver_type, &this.variables[position].name);
+            let selector = this.number(quote_spanned!(span=> #ty.__mapped(#position)), span);
+            Some(Step::Selected { selector, is_element: false })
+        };
+
+        let mapped = self.generate(expr, frame, closure, arrays.len(), selector, |this, k, step| match step {
+            Some(Step::At(position)) => this.element_at(&arrays[k], *position),
+            step => step.iter().fold(arrays[k].clone(), |array, step| array.part((*step).clone())),
         });
-        Value { kind, ..mapped }
+        Value { kind: if kind.is_array() { kind } else { self.kind_of(expr) }, ..mapped }
     }
 
     /// `map` or `and_then` of an `Option` or a `Result`, which has the derivative of what it holds.
@@ -214,8 +248,14 @@ impl<'a> Lowering<'a> {
             arguments: Vec::new(),
             span,
         };
-        let mapped =
-            self.generate(expr, frame, closure, 1, None, |_, _, _| Value { kind: Kind::Unknown, ..option.clone() });
+        let mapped = self.generate(
+            expr,
+            frame,
+            closure,
+            1,
+            |_, _| None,
+            |_, _, _| Value { kind: Kind::Unknown, ..option.clone() },
+        );
         Value { kind: Kind::Optional, ..mapped }
     }
 
@@ -231,10 +271,14 @@ impl<'a> Lowering<'a> {
             call.args.iter().take(call.args.len() - 1).map(|extent| self.cut(extent).code).collect();
         let (function, indices) = (&call.func, arguments.len().max(1));
         let frame = Frame::Call { function: quote!(#function), arguments, span };
-        let table = self.generate(expr, frame, closure, indices, Some(Step::At), |_, _, _| Value {
-            kind: Kind::Discrete,
-            ..Value::unit(span)
-        });
+        let table = self.generate(
+            expr,
+            frame,
+            closure,
+            indices,
+            |_, position| Some(Step::At(position)),
+            |_, _, _| Value { kind: Kind::Discrete, ..Value::unit(span) },
+        );
         Value { kind: self.kind_of(expr), ..table }
     }
 
@@ -245,8 +289,8 @@ impl<'a> Lowering<'a> {
         frame: Frame,
         closure: &Callable<'a>,
         parameters: usize,
-        step: Option<fn(Var) -> Step>,
-        mut source: impl FnMut(&mut Self, usize, Var) -> Value,
+        step: impl FnOnce(&mut Self, Var) -> Option<Step>,
+        mut source: impl FnMut(&mut Self, usize, Option<&Step>) -> Value,
     ) -> Value {
         let span = crate::syntax::span_of(expr);
         let counter = self.number(quote!(0_usize), span);
@@ -258,11 +302,14 @@ impl<'a> Lowering<'a> {
                 let body = this.nested(Destination::Nowhere, |this, _| {
                     let position = this.number(quote!(#counter), span);
                     this.run(quote_spanned!(span=> #counter += 1;));
-                    let mut argument = |(k, name)| source(this, k, position).wrapped(quote!(#name), span);
+                    let step = step(this, position);
+                    let mut argument = |(k, name)| source(this, k, step.as_ref()).wrapped(quote!(#name), span);
                     let arguments = names.iter().enumerate().map(&mut argument).collect();
+                    let outer = std::mem::replace(&mut this.closure_start, this.scope.len());
                     let element = this.invoke(closure, arguments, Wish::Value);
+                    this.closure_start = outer;
                     if let Some(result) = to.var().and_then(|result| this.place_of(result)) {
-                        this.copy(&element, step.map_or_else(|| result.clone(), |step| result.then(step(position))));
+                        this.copy(&element, step.map_or_else(|| result.clone(), |step| result.then(step)));
                     }
                     Some(element)
                 });

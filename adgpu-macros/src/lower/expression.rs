@@ -7,6 +7,7 @@ use syn::{BinOp, Expr, UnOp};
 use super::Lowering;
 use super::control::Destination;
 use super::value::{Borrow, Source, Value};
+use crate::activity::Flow;
 use crate::ir::Step;
 use crate::names;
 use crate::refusal::Refusal;
@@ -47,10 +48,7 @@ impl<'a> Lowering<'a> {
         if !self.is_live(expr) {
             return self.passive(expr);
         }
-        let mut value = self.noting(Key::of(expr), |this| {
-            let value = this.live_expression(expr, wish);
-            this.unless_constant(value)
-        });
+        let mut value = self.noting(Key::of(expr), |this| this.live_expression(expr, wish));
         if value.borrow == Borrow::Mutable {
             self.guard(expr, Guard::Shared, value.roots());
             value = Value { borrow: Borrow::Shared, writable: false, ..value };
@@ -83,9 +81,6 @@ impl<'a> Lowering<'a> {
                 quote_spanned!(span=> (#code))
             };
             return Value { kind, code, ..value };
-        }
-        if let Some((symbol, span)) = self.own_operator(expr) {
-            return self.opaque(expr, Refusal::Operator(symbol), span);
         }
         match expr {
             Expr::Lit(_) => Value { kind: self.kind_of(expr), ..Value::passive(expr, span) },
@@ -128,7 +123,7 @@ impl<'a> Lowering<'a> {
                 Value::of_parts(code, (0..).map(Step::numbered), parts, span)
             }
             Expr::Array(_) | Expr::Repeat(_) => self.list(expr, None),
-            Expr::Struct(literal) => Value { kind: self.kind_of(expr), ..self.struct_literal(literal) },
+            Expr::Struct(literal) => self.struct_literal(expr, literal),
             Expr::Macro(mac) => match (self.listed(expr), syntax::macro_name(&mac.mac)) {
                 (Some(list), _) => self.list(list, Some(&mac.mac.path)),
                 (None, name) if names::formats(&name) => self.opaque(expr, Refusal::Text, span),
@@ -146,24 +141,6 @@ impl<'a> Lowering<'a> {
         }
     }
 
-    /// The arithmetic operator of `expr`, if it has an operand of one of the user's types.
-    pub(super) fn own_operator(&self, expr: &Expr) -> Option<(String, proc_macro2::Span)> {
-        let (operator, operands): (&dyn ToTokens, _) = match expr {
-            Expr::Binary(binary)
-                if syntax::operator_rule(binary.op).or(syntax::compound_rule(binary.op).flatten()).is_some() =>
-            {
-                (&binary.op, [&binary.left, &binary.right])
-            }
-            Expr::Unary(unary) if matches!(unary.op, UnOp::Neg(_)) => (&unary.op, [&unary.expr; 2]),
-            _ => return None,
-        };
-        let is_own = |operand: &Expr| !matches!(operand, Expr::Binary(_)) && self.kind_of(operand) == Kind::Own;
-        operands
-            .into_iter()
-            .any(|operand| is_own(operand))
-            .then(|| (operator.to_token_stream().to_string(), operator.span()))
-    }
-
     /// Operands from left to right. Each is evaluated at once if the statements of a later one could disturb it.
     pub(super) fn in_order(
         &mut self,
@@ -176,12 +153,20 @@ impl<'a> Lowering<'a> {
         for (k, &operand) in operands.iter().enumerate() {
             self.refuse_conditions(syntax::attributes(operand));
             let value = lower(self, operand);
-            let clashes = |later: usize| self.is_live(operands[later]) && (effects[k] || effects[later]);
-            let is_fixed = matches!(operand, Expr::Lit(_) | Expr::Closure(_))
+            let clashes = |later: usize| match self.is_live(operands[later]) && !self.is_closure(operands[later]) {
+                true => effects[k] || effects[later],
+                false => !effects[k] && effects[later] && self.overwrites(operands[later], operand),
+            };
+            let is_fixed = matches!(operand, Expr::Lit(_))
+                || self.is_closure(operand)
                 || (value.writable && value.borrow == Borrow::Mutable)
                 || (syntax::bare_name(operand).is_some()
                     && value.root.is_none_or(|root| !self.variables[root].mutable));
-            values.push(if !is_fixed && (k + 1..operands.len()).any(clashes) { self.pin(value) } else { value });
+            values.push(if !is_fixed && (k + 1..operands.len()).any(clashes) {
+                self.pin_with_receivers(value)
+            } else {
+                value
+            });
         }
         values
     }
@@ -198,16 +183,28 @@ impl<'a> Lowering<'a> {
         rebuild: impl FnOnce([&proc_macro2::TokenStream; N]) -> proc_macro2::TokenStream,
     ) -> Value {
         let values = self.values(operands);
-        if !matches!(expr, Expr::Binary(binary) if syntax::is_comparison(binary.op)) {
-            self.guard(expr, Guard::Discrete, values.iter().flat_map(Value::roots).collect());
-        }
         let code = rebuild(std::array::from_fn(|k| &values[k].code));
-        Value { kind: self.kind_of(expr), ..Value::passive(code, syntax::span_of(expr)) }
+        let is_comparison = matches!(expr, Expr::Binary(binary) if syntax::is_comparison(binary.op));
+        let value = Value { kind: self.kind_of(expr), ..Value::passive(code, syntax::span_of(expr)) };
+        if is_comparison || value.kind == Kind::Discrete {
+            return Value { kind: Kind::Discrete, ..value };
+        }
+        // The operator may be the user's own, on a type with a derivative.
+        let (symbol, span) = match expr {
+            Expr::Binary(binary) => (binary.op.to_token_stream(), binary.op.span()),
+            Expr::Unary(unary) => (unary.op.to_token_stream(), unary.op.span()),
+            _ => unreachable!("only operators are taken for discrete"),
+        };
+        let (result, places) =
+            (self.temporary(Kind::Unknown, true, span), values.iter().flat_map(Value::places).collect());
+        let roots = values.iter().flat_map(Value::roots).collect();
+        self.obstacle(roots, vec![result], places, Refusal::Operator(symbol.to_string()), span);
+        if self.is_surveying() { self.value_of(result, span) } else { value }
     }
 
     fn binary(&mut self, expr: &'a Expr, binary: &'a syn::ExprBinary) -> Value {
         let (op, sides) = (binary.op, [&*binary.left, &*binary.right]);
-        let counts = sides.iter().any(|side| self.kind_of(side) == Kind::Discrete);
+        let counts = sides.iter().all(|side| self.kind_of(side) == Kind::Discrete);
         match (syntax::operator_rule(op), syntax::compound_rule(op)) {
             (Some(rule), _) if self.is_active(expr) && !counts => self.operator(rule, binary),
             (_, Some(rule)) => self.compound_assignment(binary, rule),
@@ -233,12 +230,12 @@ impl<'a> Lowering<'a> {
 
     fn cast(&mut self, cast: &'a syn::ExprCast) -> Value {
         let (operand, ty, span) = (self.value(&cast.expr), &cast.ty, cast.as_token.span);
-        let (code, kind) = (&operand.code, Kind::of_type(ty));
+        let (code, kind) = (&operand.code, self.types.kind_of(ty));
         let code = quote_spanned!(span=> (#code as #ty));
         match kind {
             Kind::Discrete => Value { kind, ..Value::passive(code, span) },
             _ if matches!(**ty, syn::Type::Ptr(_)) => {
-                self.escape(operand.roots(), Refusal::Pointer, span);
+                self.escape([&operand], Refusal::Pointer, span);
                 operand.wrapped(code, span)
             }
             _ => self.converted(Value { kind, ..operand }, code, span),
@@ -258,21 +255,22 @@ impl<'a> Lowering<'a> {
         let mut codes = ends.iter().map(|end| &end.code);
         let start = range.start.as_ref().and_then(|_| codes.next());
         let code = quote!(#start #limits #(#codes)*);
-        let steps = ["start", "end"].into_iter().skip(usize::from(start.is_none())).map(|end| Step::Field(end.into()));
+        let steps = ["start", "end"].into_iter().skip(usize::from(start.is_none())).map(|end| Step::field(end.into()));
         Value { kind: Kind::Iterator, ..Value::of_parts(code, steps, ends, span) }
     }
 
-    fn struct_literal(&mut self, literal: &'a syn::ExprStruct) -> Value {
+    fn struct_literal(&mut self, expr: &'a Expr, literal: &'a syn::ExprStruct) -> Value {
         literal.fields.iter().for_each(|field| self.refuse_conditions(&field.attrs));
         let (path, span) = (&literal.path, literal.path.span());
         let mut parts = self.values(literal.fields.iter().map(|field| &field.expr).chain(literal.rest.as_deref()));
-        self.keep_apart(&syntax::path_ending(path).1, literal.fields.iter().map(|field| &field.expr), &parts, span);
+
         let rest = literal.rest.as_ref().and_then(|_| parts.pop());
         let members = literal.fields.iter().map(|field| &field.member);
-        let steps = members.clone().map(|member| Step::Field(syntax::member_name(member)));
+        let steps = members.clone().map(|member| Step::member(path, syntax::member_name(member)));
         let Some(rest) = rest else {
             let codes = parts.iter().map(|part| &part.code);
-            return Value::of_parts(quote_spanned!(span=> #path { #(#members: #codes,)* }), steps, parts, span);
+            let whole = Value::of_parts(quote_spanned!(span=> #path { #(#members: #codes,)* }), steps, parts, span);
+            return self.with_loans(expr, literal.fields.iter().map(|field| &field.expr), whole);
         };
         // The rest gives every field its derivative, and the listed ones are then overwritten.
         let rest = self.assemble(rest);
@@ -289,22 +287,22 @@ impl<'a> Lowering<'a> {
         self.value_of(var, span)
     }
 
-    /// A struct that holds a `&mut` could store its other fields through that when it is dropped. A differentiable
-    /// one owns its fields.
-    pub(super) fn keep_apart(
+    /// A struct that holds a `&mut` could store its other fields through that when it is dropped. So it matters where
+    /// the lender does, and the compiler then insists that it is differentiable, and so owns its fields.
+    pub(super) fn with_loans(
         &mut self,
-        name: &str,
+        expr: &'a Expr,
         fields: impl IntoIterator<Item = &'a Expr>,
-        parts: &[Value],
-        span: proc_macro2::Span,
-    ) {
-        if self.declarations.has_derive(name) {
-            return;
+        whole: Value,
+    ) -> Value {
+        let loans = fields.into_iter().filter(|field| self.is_mutable_reference(field));
+        let lenders: Vec<_> = loans.flat_map(|field| self.accesses(&Scan::of(field)).reads).collect();
+        if lenders.is_empty() {
+            return whole;
         }
-        for field in fields.into_iter().filter(|field| self.is_mutable_reference(field)).collect::<Vec<_>>() {
-            let lenders = self.accesses(&Scan::of(field)).reads;
-            self.edge(parts.iter().flat_map(Value::roots).collect(), lenders, Some((Refusal::MutableBorrow, span)));
-        }
+        let holder = self.own_copy(whole, expr);
+        self.narrow_edge(holder.roots(), lenders, Flow::Use);
+        Value { writable: false, ..holder }
     }
 
     /// `[a, b]` or `[a; n]`, after `vec!` if that is given.
@@ -317,7 +315,7 @@ impl<'a> Lowering<'a> {
             let (codes, kind) = (parts.iter().map(|part| &part.code), parts.first().map(|first| first.kind.list()));
             let code = quote_spanned!(span=> #prefix[#(#codes),*]);
             return Value {
-                kind: kind.unwrap_or(Kind::Unknown),
+                kind: kind.unwrap_or(Kind::Container),
                 ..Value::of_parts(code, (0..).map(Step::Nth), parts, span)
             };
         };

@@ -28,9 +28,9 @@ pub struct Chain<'a> {
     /// Whether the chain's items are those of `code`, one for one, and can be passed over unseen.
     pub is_aligned: bool,
     /// Whether the loop's body counts the items, or ends the loop.
-    is_counted: bool,
+    pub is_counted: bool,
     /// Whether it is known to end.
-    is_finite: bool,
+    pub is_finite: bool,
     /// The `let`s that it has passed through.
     pub lets: Vec<Key>,
     pub span: Span,
@@ -102,7 +102,7 @@ impl<'a> Lowering<'a> {
             },
             _ => self.argument(expr),
         };
-        let is_list = source.kind.is_numeric() || source.kind == Kind::OwnList;
+        let is_list = source.kind.is_numeric() || source.kind.is_list();
         Chain { is_finite: is_list || is_finite(expr), ..self.elements(source, |code| code.clone(), true) }
     }
 
@@ -116,6 +116,16 @@ impl<'a> Lowering<'a> {
         }
         let source = self.opaque(&call.receiver, Refusal::Method(call.method.to_string()), call.method.span());
         Chain { is_finite: is_finite(&call.receiver), ..self.elements(source, |code| code.clone(), true) }
+    }
+
+    /// The chain over the elements of an array, or the items of an iterator, whichever `expr` turns out to be.
+    pub(super) fn items_of(&mut self, expr: &'a Expr, span: Span) -> Chain<'a> {
+        let mut source = self.value(expr);
+        if source.is_active() && !self.is_stable(&source) {
+            source = self.assemble(source);
+            source.source = self.pin_source(source.clone()).source;
+        }
+        Chain { is_finite: false, ..self.elements(source, |code| quote_spanned!(span=> #code.__items()), false) }
     }
 
     /// Makes the real iterator now, if the statements of an argument would otherwise overtake it.
@@ -141,7 +151,7 @@ impl<'a> Lowering<'a> {
     }
 
     /// Whether all items of the iterator `expr` can be computed before any is used.
-    fn can_run_ahead(&self, expr: &Expr, is_finite: bool) -> bool {
+    pub(super) fn can_run_ahead(&self, expr: &Expr, is_finite: bool) -> bool {
         let accesses = self.accesses(&Scan::of(expr));
         is_finite && !accesses.escapes && accesses.writes.is_empty()
     }
@@ -335,7 +345,7 @@ impl<'a> Lowering<'a> {
 }
 
 /// Whether the syntax shows that an iterator ends.
-fn is_finite(expr: &Expr) -> bool {
+pub fn is_finite(expr: &Expr) -> bool {
     match syntax::bare(expr) {
         Expr::Range(range) => range.end.is_some(),
         Expr::Array(_) | Expr::Reference(_) => true,

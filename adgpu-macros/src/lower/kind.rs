@@ -20,23 +20,21 @@ impl Lowering<'_> {
             Expr::Paren(paren) => self.kind_of(&paren.expr),
             Expr::Reference(reference) => self.kind_of(&reference.expr),
             Expr::Unary(unary) => match (unary.op, self.kind_of(&unary.expr)) {
-                (UnOp::Neg(_), kind) | (UnOp::Deref(_), kind @ Kind::List) => kind,
+                (UnOp::Neg(_), kind)
+                | (UnOp::Deref(_), kind @ (Kind::List | Kind::Container | Kind::Array | Kind::Scalar)) => kind,
                 _ => Kind::Unknown,
             },
-            Expr::Cast(cast) => Kind::of_type(&cast.ty),
+            Expr::Cast(cast) => self.types.kind_of(&cast.ty),
             Expr::Path(path) => match syntax::bare_name(expr).and_then(|name| Some((name, self.binding(name)?))) {
                 Some((_, Binding::Chain(..))) => Kind::Iterator,
                 Some((name, _)) => self.named(name).map_or(Kind::Unknown, |value| value.kind),
                 None if syntax::path_ending(&path.path).1 == "None" => Kind::Optional,
                 None => Kind::Unknown,
             },
-            Expr::Field(field) => self.declarations.kind_of_field(&syntax::member_name(&field.member)),
             Expr::Index(index) => match self.kind_of(&index.expr) {
-                kind @ (Kind::List | Kind::OwnList) if self.is_range(&index.index) => kind,
-                Kind::OwnList => Kind::Own,
-                _ => Kind::Unknown,
+                kind if kind.is_list() && self.is_range(&index.index) => kind,
+                kind => kind.element(),
             },
-            Expr::Struct(literal) => self.declarations.kind_of_name(&syntax::path_ending(&literal.path).1),
             Expr::Binary(binary) if syntax::operator_rule(binary.op).is_some() => {
                 match [&binary.left, &binary.right].map(|side| self.kind_of(side)) {
                     [Kind::Discrete, Kind::Discrete] => Kind::Discrete,
@@ -46,7 +44,7 @@ impl Lowering<'_> {
             Expr::MethodCall(call) => self.kind_of_method(call),
             Expr::Call(call) => self.kind_of_call(&call.func),
             Expr::Repeat(repeat) => self.kind_of(&repeat.expr).list(),
-            Expr::Array(array) => array.elems.first().map_or(Kind::Unknown, |first| self.kind_of(first).list()),
+            Expr::Array(array) => array.elems.first().map_or(Kind::Container, |first| self.kind_of(first).list()),
             Expr::Macro(_) => self.listed(expr).map_or(Kind::Unknown, |list| self.kind_of(list)),
             _ => Kind::Unknown,
         }
@@ -54,19 +52,24 @@ impl Lowering<'_> {
 
     fn kind_of_method(&self, call: &syn::ExprMethodCall) -> Kind {
         let (name, receiver) = (call.method.to_string(), self.kind_of(&call.receiver));
+        let (is_ours, operands) = (matches!(receiver, Kind::Scalar | Kind::Array), call.args.len() + 1);
         match (name.as_str(), receiver) {
+            _ if super::method::parallel_source(call).is_some() => Kind::Unknown,
             (name, _) if names::starts_iterator(name) => Kind::Iterator,
-            ("clone", Kind::Own | Kind::OwnList | Kind::List | Kind::Optional | Kind::Iterator) => receiver,
-            (_, Kind::Own) => self.declarations.kind_of_result(&name),
+            ("clone", _) | ("powi" | "map" | "zip_map", Kind::Array) | ("powi", Kind::Scalar) => receiver,
+            (name, _) if is_ours && names::rule(name, operands).is_some() => receiver,
+            ("dot" | "norm_squared", Kind::Array) => Kind::Scalar,
+            (name, Kind::Array) if names::reduction(name).is_some() => Kind::Scalar,
+            (name, Kind::Array) if names::intrinsic(name, operands).is_some() => {
+                names::intrinsic(name, operands).map_or(Kind::Unknown, |intrinsic| intrinsic.result)
+            }
             (name, _) if names::is_inherent_test(name, receiver) => Kind::Discrete,
             ("map" | "copied" | "cloned" | "filter" | "zip" | "flatten", Kind::Iterator | Kind::Optional) => receiver,
-            ("map", Kind::List) | ("to_vec", Kind::Array | Kind::List) => Kind::List,
+            ("map", Kind::List | Kind::Container) | ("to_vec", Kind::Container) => Kind::Container,
+            ("to_vec", Kind::Array | Kind::List) => Kind::List,
             ("map", Kind::Unknown) if call.args.first().is_some_and(takes_items_apart) => Kind::Iterator,
             (name, _) if names::is_adaptor(name) && !(name == "take" && call.args.is_empty()) => Kind::Iterator,
             (name, _) if names::gives_option(name, receiver) => Kind::Optional,
-            (name, Kind::Unknown) if !names::only_reads(name, call.args.len()) => {
-                self.declarations.kind_of_result(name)
-            }
             _ => Kind::Unknown,
         }
     }
@@ -75,16 +78,12 @@ impl Lowering<'_> {
         let Expr::Path(syn::ExprPath { path, .. }) = function else { return Kind::Unknown };
         let (owner, name) = syntax::path_ending(path);
         match (owner.as_str(), name.as_str()) {
-            _ if names::is_constructor(&owner, &name) => Kind::of_name(&owner),
+            ("Vec", _) if names::is_constructor(&owner, &name) => Kind::Container,
+            (_, "zero" | "one") if self.types.is_float(&owner) => Kind::Scalar,
+            _ if names::is_constructor(&owner, &name) => self.types.kind_of_name(&owner),
             ("iter", _) => Kind::Iterator,
             (_, "Some") => Kind::Optional,
-            (_, "default") if self.declarations.kind_of_name(&owner) == Kind::Own => Kind::Own,
-            _ if self.declarations.kind_of_name(&name) == Kind::Own => Kind::Own,
-            _ if path.get_ident().is_some_and(|name| self.binding(name).is_some()) => Kind::Unknown,
-            _ if owner.starts_with(char::is_uppercase) && owner != "Self" => {
-                self.declarations.kind_of_result(&format!("{owner}::{name}"))
-            }
-            _ => self.declarations.kind_of_result(&name),
+            _ => Kind::Unknown,
         }
     }
 

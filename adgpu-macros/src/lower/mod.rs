@@ -2,7 +2,7 @@
 
 mod assign;
 mod call;
-mod check;
+
 mod closure;
 mod consumer;
 mod container;
@@ -11,6 +11,7 @@ mod elementwise;
 mod expression;
 mod iterator;
 mod kind;
+mod lambda;
 mod mapped;
 mod marked;
 mod method;
@@ -22,6 +23,7 @@ mod place;
 mod scope;
 mod standard;
 mod value;
+mod veto;
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 
@@ -29,13 +31,13 @@ use proc_macro2::{Span, TokenStream};
 
 use crate::activity::{Edge, Flow};
 use crate::declarations::Declarations;
-use crate::ir::{Function, Place, Statement, Var, Variables};
+use crate::ir::{Condition, Function, Place, Statement, Var, Variables};
 use crate::prepare::Body;
 use crate::refusal::Refusal;
 use crate::signature::{Parameter, Role, Signature};
 use crate::survey::{Findings, Guard, GuardNote, NodeNote, Survey};
 use crate::syntax::Key;
-use crate::types::Kind;
+use crate::types::{Kind, Types};
 use control::{Destination, Target};
 use scope::Entry;
 use standard::StandIns;
@@ -47,15 +49,16 @@ pub fn lower(signature: &mut Signature, body: &Body, declarations: &Declarations
     let findings = loop {
         let updated = |parameters: &[Parameter]| parameters.iter().filter(|p| p.role == Role::Updated).count();
         let before = updated(&signature.parameters);
-        let mut lowering = Lowering::new(body, declarations, &stand_ins, None);
+        let mut lowering = Lowering::new(body, &signature.types, declarations, &stand_ins, None);
         let function = lowering.function(signature);
         let findings = lowering.survey.conclude(&function, &mut signature.parameters, declarations);
         if updated(&signature.parameters) == before {
             break findings?;
         }
     };
-    let mut lowering = Lowering::new(body, declarations, &stand_ins, Some(&findings));
+    let mut lowering = Lowering::new(body, &signature.types, declarations, &stand_ins, Some(&findings));
     let function = lowering.function(signature);
+    lowering.require_vetoes();
     lowering.error.map_or(Ok(Lowered { function, intrinsics: lowering.intrinsics }), Err)
 }
 
@@ -67,6 +70,7 @@ pub struct Lowered {
 
 struct Lowering<'a> {
     body: &'a Body,
+    types: Types,
     declarations: &'a Declarations,
     stand_ins: &'a StandIns,
     /// Absent during the survey.
@@ -78,6 +82,16 @@ struct Lowering<'a> {
     positions_of: HashMap<String, BTreeSet<usize>>,
     /// Where in `scope` the innermost block starts.
     block_start: usize,
+    /// One for each parameter.
+    inputs: Vec<Var>,
+    /// How much of the scope lies outside the innermost closure of the generated code.
+    closure_start: usize,
+    /// How much of it lies outside the innermost marked loop.
+    loop_start: usize,
+    /// When the derivative of the current statement is of any use.
+    is_needed: Condition,
+    /// For each obstacle that the survey found, whether it has got its veto.
+    is_vetoed: Vec<bool>,
     /// Names that are in scope in the generated code, but not for the closure that is being inlined.
     hidden: Vec<syn::Ident>,
     /// The statements of the innermost block so far.
@@ -104,12 +118,14 @@ struct Lowering<'a> {
 impl<'a> Lowering<'a> {
     fn new(
         body: &'a Body,
+        types: &Types,
         declarations: &'a Declarations,
         stand_ins: &'a StandIns,
         findings: Option<&'a Findings>,
     ) -> Self {
         Self {
             body,
+            types: types.clone(),
             declarations,
             stand_ins,
             findings,
@@ -118,6 +134,12 @@ impl<'a> Lowering<'a> {
             scope: Vec::new(),
             positions_of: HashMap::new(),
             block_start: 0,
+            inputs: Vec::new(),
+            closure_start: 0,
+            loop_start: 0,
+            is_needed: Condition::ALWAYS,
+
+            is_vetoed: vec![false; findings.map_or(0, |findings| findings.obstacles.len())],
             hidden: Vec::new(),
             statements: Vec::new(),
             targets: Vec::new(),
@@ -139,17 +161,17 @@ impl<'a> Lowering<'a> {
         self.encoded = self.temporary(Kind::Unknown, true, Span::call_site());
         let outside = self.temporary(Kind::Unknown, true, Span::call_site());
         self.survey.outside.push(outside);
-        let output = self.temporary(signature.output.kind(), true, Span::call_site());
+        let output = self.temporary(self.types.kind_of(&signature.output.whole), true, Span::call_site());
         let inputs: Vec<_> = signature.parameters.iter().map(|parameter| self.parameter(parameter)).collect();
+        self.inputs.clone_from(&inputs);
         self.edge(Vec::new(), Vec::new(), None);
         let to = if signature.output.is_unit() { Destination::Nowhere } else { Destination::Into(output) };
         self.targets.push(Target::function(None, to));
         let block = &self.body.block;
         let body = self.nested(to, |this, to| {
             this.block_start = 0;
-            for (&var, parameter) in inputs.iter().zip(&signature.parameters) {
-                if parameter.role == Role::Passive { this.witness(var) } else { this.check(var) }
-            }
+            inputs.iter().for_each(|&var| this.witness(var));
+            this.veto_callers(signature, &inputs, output);
             this.statements_of(block, to)
         });
         Function { variables: self.variables.clone(), inputs, output, body }
@@ -182,7 +204,7 @@ impl<'a> Lowering<'a> {
         let kind = self.findings.and_then(|findings| findings.kinds.get(&key).copied()).unwrap_or(kind);
         let tracked = self.findings.is_none_or(|findings| findings.tracked.contains(&key));
         let var = self.add_variable(name, kind, tracked);
-        self.variables[var].typed_by_callee = self.findings.is_some_and(|found| found.typed_by_callee.contains(&key));
+
         self.register(key, var);
         self.touch(var);
         var
@@ -201,18 +223,13 @@ impl<'a> Lowering<'a> {
 
     fn edge(&mut self, from: Vec<Var>, mut to: Vec<Var>, obstacle: Option<(Refusal, Span)>) {
         to.retain(|&var| self.variables[var].tracked);
-        self.survey.graph.edges.push(Edge { from, to, obstacle, flow: Flow::Anything });
+        self.survey.graph.edges.push(Edge { from, to, obstacle, flow: Flow::Anything, is_cut: false });
     }
 
     /// An edge that carries less than anything.
     fn narrow_edge(&mut self, from: Vec<Var>, to: Vec<Var>, flow: Flow) {
         self.edge(from, to, None);
         self.survey.graph.edges.last_mut().into_iter().for_each(|edge| edge.flow = flow);
-    }
-
-    /// Refuses the function if any of `from` is varied.
-    fn escape(&mut self, from: Vec<Var>, refusal: Refusal, span: Span) {
-        self.edge(from, self.survey.outside.clone(), Some((refusal, span)));
     }
 
     /// Refuses syntax that the analysis has found live.
@@ -233,8 +250,14 @@ impl<'a> Lowering<'a> {
 
     /// Runs `lower`, and notes what it does as the doing of `key`.
     fn noting(&mut self, key: Key, lower: impl FnOnce(&mut Self) -> Value) -> Value {
-        let start = self.survey.graph.now();
+        let (start, outer) = (self.survey.graph.now(), self.is_needed.clone());
+        if let Some(optional) = self.findings.and_then(|findings| findings.optional.get(&key)) {
+            let are_free =
+                Condition::All(optional.iter().map(|&position| Condition::Free(self.inputs[position])).collect());
+            self.is_needed = Condition::Not(Box::new(are_free));
+        }
         let value = lower(self);
+        self.is_needed = outer;
         self.survey.nodes.push(NodeNote { key, times: start..self.survey.graph.now(), roots: value.roots() });
         value
     }
@@ -245,6 +268,7 @@ impl<'a> Lowering<'a> {
         self.narrow_edge(from, to, if computes { Flow::Numbers } else { Flow::Anything });
         match &statement {
             Statement::Load { .. } | Statement::Name { .. } | Statement::Region(_) | Statement::Witness(_) => {}
+            Statement::Veto(_) | Statement::Deferred { .. } => {}
             Statement::Operation(operation) if operation.target.is_none() => {}
             _ => self.available.clear(),
         }
@@ -260,11 +284,12 @@ impl<'a> Lowering<'a> {
         self.variables[var].tracked.then(|| var.into())
     }
 
+    /// Has the compiler learn the type of a variable that has just been given a value.
     fn witness(&mut self, var: Var) {
-        self.check(var);
-        if self.variables[var].tracked && !self.variables[var].typed_by_callee {
+        if self.variables[var].tracked {
             self.push(Statement::Witness(var));
         }
+        self.veto_cells(var);
     }
 
     /// Zeroes the derivative of a variable that is being declared, where an earlier trip may have left one.

@@ -5,6 +5,7 @@
 
 use proc_macro2::Ident;
 use syn::Expr;
+use syn::visit::Visit;
 
 use super::Lowering;
 use super::scope::Accesses;
@@ -14,11 +15,17 @@ use crate::scan::{MethodUse, Scan, Use};
 use crate::syntax;
 use crate::types::Kind;
 
+pub enum Certainty {
+    Surely,
+    Perhaps,
+}
+
 impl Lowering<'_> {
     /// Whether the method is certain to be the standard one of its name, or ours.
     fn is_standard(&self, method: &MethodUse) -> bool {
-        let is_closed = |name: &Ident| self.named(name).is_some_and(|value| !value.kind.is_open());
-        method.inputs.as_ref().is_some_and(|inputs| inputs.iter().all(is_closed))
+        let kind = |name: &Ident| self.named(name).map_or(Kind::Unknown, |value| value.kind);
+        method.inputs.as_ref().is_some_and(|inputs| inputs.iter().all(|name| !kind(name).is_open()))
+            || (method.is_on_root && method.root.as_ref().is_some_and(|root| kind(root).is_list()))
     }
 
     /// The passive variables that a method may change, even if its name is that of one which only reads. For an active
@@ -57,16 +64,28 @@ impl Lowering<'_> {
         later.into_iter().any(|later| disturbs(first, later) || disturbs(later, first))
     }
 
-    /// Whether the arguments surely change the receiver's variable. The method can then only take a copy, made before.
-    pub(super) fn changes_own_receiver(&self, call: &syn::ExprMethodCall) -> bool {
-        let is_owned = |root: &&Ident| self.named(root).is_some_and(|value| value.borrow != Borrow::Mutable);
-        let Some(root) = syntax::bare_name(&call.receiver).filter(is_owned) else { return false };
-        let is_mutator = |method: &Ident| self.declarations.is_mutator(&method.to_string());
-        call.args.iter().filter(|argument| !self.is_closure(argument)).any(|argument| {
-            let scan = Scan::of(argument);
-            let is_written = scan.uses.iter().any(|(name, how)| name == root && *how == Use::Written);
-            let changes = |method: &MethodUse| method.root.as_ref() == Some(root) && is_mutator(&method.name);
-            (is_written || scan.methods.iter().any(changes)) && !is_mutator(&call.method)
-        })
+    /// Whether `later` writes a variable that `first` reads.
+    pub(super) fn overwrites(&self, later: &Expr, first: &Expr) -> bool {
+        let (read, written) = (self.accesses(&Scan::of(first)), self.accesses(&Scan::of(later)).writes);
+        !self.is_closure(later) && read.reads.iter().chain(&read.observes).any(|var| written.contains(var))
+    }
+
+    /// Whether the arguments change the receiver's variable, which they can only if the method takes a copy of it.
+    /// Nothing, if they are sure not to.
+    pub(super) fn changes_own_receiver(&self, call: &syn::ExprMethodCall) -> Option<Certainty> {
+        let is_owned =
+            |root: &&Ident| self.named(root).is_some_and(|value| value.writable && value.borrow != Borrow::Mutable);
+        let root = syntax::root_name(&call.receiver).filter(is_owned)?;
+        let scan = Scan::with(|scan| {
+            call.args
+                .iter()
+                .filter(|argument| !self.is_closure(argument))
+                .for_each(|argument| scan.visit_expr(argument));
+        });
+        let is_used = |how: Use| scan.uses.iter().any(|(name, found)| name == root && *found == how);
+        match syntax::bare_name(&call.receiver).is_some() && is_used(Use::Written) {
+            true => Some(Certainty::Surely),
+            false => (is_used(Use::Exposed) || is_used(Use::Written)).then_some(Certainty::Perhaps),
+        }
     }
 }

@@ -19,49 +19,67 @@ use crate::syntax::{self, Key};
 use crate::types::Kind;
 
 impl<'a> Lowering<'a> {
-    /// An expression that no derivative can pass through. The survey notes `refusal` against any that would.
+    /// An expression that no derivative can pass through. Any that would is refused.
     pub(super) fn opaque(&mut self, expr: &'a Expr, refusal: Refusal, span: Span) -> Value {
-        let kind = self.kind_of(expr);
-        if self.is_surveying() {
-            let scan = Scan::of(expr);
-            let accesses = self.accesses(&scan);
-            if scan.encodes {
-                self.edge(accesses.reads.clone(), vec![self.encoded], Some((Refusal::Text, span)));
-            }
-            return self.obstruct(&accesses, kind, refusal, span);
+        let scan = Scan::of(expr);
+        let accesses = self.accesses(&scan);
+        if scan.encodes {
+            self.obstacle(accesses.reads.clone(), vec![self.encoded], accesses.places.clone(), Refusal::Text, span);
         }
-        let (span, scan) = (syntax::span_of(expr), Scan::of(expr));
-        self.mention(&scan);
-        let known = syntax::bare_name(expr).and_then(|name| self.named(name));
-        let (root, signature) = known.map_or((None, None), |known| (known.root, known.signature));
-        Value { kind, root, signature, ..Value::passive(self.as_written(expr), span) }
+        let result = self.obstruct(&accesses, self.kind_of(expr), refusal, span);
+        if self.is_surveying() { result } else { self.unchanged(expr) }
     }
 
     /// An expression that the analysis has found passive.
     pub(super) fn passive(&mut self, expr: &'a Expr) -> Value {
-        self.opaque(expr, Refusal::Expression, syntax::span_of(expr))
+        if self.is_surveying() {
+            self.opaque(expr, Refusal::Expression, syntax::span_of(expr))
+        } else {
+            self.unchanged(expr)
+        }
+    }
+
+    fn unchanged(&mut self, expr: &'a Expr) -> Value {
+        self.mention(&Scan::of(expr));
+        let known = syntax::bare_name(expr).and_then(|name| self.named(name));
+        let (root, signature) = known.map_or((None, None), |known| (known.root, known.signature));
+        Value {
+            kind: self.kind_of(expr),
+            root,
+            signature,
+            ..Value::passive(self.as_written(expr), syntax::span_of(expr))
+        }
     }
 
     /// Notes that unknown code with these accesses runs here, and returns its result.
-    pub(super) fn obstruct(&mut self, accesses: &Accesses, kind: Kind, refusal: Refusal, span: Span) -> Value {
+    fn obstruct(&mut self, accesses: &Accesses, kind: Kind, refusal: Refusal, span: Span) -> Value {
         let result = self.temporary(kind, true, span);
         let written = accesses.writes.iter().chain(self.survey.outside.iter().filter(|_| accesses.escapes));
         let written: Vec<_> = written.copied().collect();
-        let all = [written.as_slice(), &[result]].concat();
-        accesses.constants.iter().for_each(|field| self.read_constant(field.clone(), all.clone()));
         // Only a closure can still act on the world outside after it has been made.
         let lenders = if refusal == Refusal::Closure { written.clone() } else { accesses.writes.clone() };
         if refusal == Refusal::Closure {
-            let Accesses { callees, keeps, .. } = accesses.clone();
-            self.survey.closures.push(ClosureNote { holder: result, callees, keeps, span });
+            self.note_closure(result, accesses, span);
         }
         self.note_sighting([accesses.reads.as_slice(), &accesses.observes].concat(), accesses.callees.clone());
         self.survey.loans.push(Loan { holder: result, lenders, time: self.survey.graph.now() });
-        self.edge(accesses.reads.clone(), all, Some((refusal.clone(), span)));
+        let mut places = accesses.places.clone();
         if !written.is_empty() {
-            self.edge(accesses.observes.clone(), written, Some((refusal, span)));
+            self.edge(accesses.observes.clone(), written.clone(), Some((refusal.clone(), span)));
+            places.extend(accesses.observes.iter().filter_map(|&var| self.place_of(var)));
         }
+        self.obstacle(accesses.reads.clone(), [written, vec![result]].concat(), places, refusal, span);
         self.value_of(result, span)
+    }
+
+    /// Notes what the closure in `holder` may do with its arguments.
+    pub(super) fn note_closure(&mut self, holder: Var, accesses: &Accesses, span: Span) {
+        self.survey.closures.push(ClosureNote {
+            holder,
+            callees: accesses.callees.clone(),
+            keeps: accesses.keeps,
+            span,
+        });
     }
 
     /// Notes that `callees` may see the variables.
@@ -94,16 +112,11 @@ impl<'a> Lowering<'a> {
     /// `code`, the lowering of the expression `key`, under that expression's guards.
     pub(super) fn guarded(&self, key: Key, code: &impl ToTokens) -> Option<TokenStream> {
         let has = |guard| self.findings.is_some_and(|findings| findings.guards.contains(&(key, guard)));
-        let read_only = match (has(Guard::Shared), has(Guard::Unchanged)) {
+        match (has(Guard::Shared), has(Guard::Unchanged)) {
             (true, _) => Some(quote_spanned!(code.span()=> (&*#code))),
             (_, true) => Some(quote_spanned!(code.span()=> (*&#code))),
             _ => None,
-        };
-        if !has(Guard::Discrete) {
-            return read_only;
         }
-        let inner = read_only.unwrap_or_else(|| code.to_token_stream());
-        Some(quote_spanned!(code.span()=> __adgpu::discrete(#inner)))
     }
 
     /// Whether any part of `expr`, or of what stands in for one, needs a guard.

@@ -6,9 +6,10 @@ use syn::spanned::Spanned;
 use syn::{Expr, UnOp};
 
 use super::Lowering;
-use super::elementwise::Taking;
+
 use crate::formula::{Formula, Id, Node, Op};
 use crate::fuse::{MAX_NODES, MAX_OPERANDS};
+use crate::ir::Handing;
 use crate::names::{self, Reduction};
 use crate::syntax::{self, Key};
 
@@ -72,11 +73,11 @@ impl Reader<'_, '_> {
         let (op, arguments) = match expr {
             _ if !self.is_array(expr) => return None,
             Expr::Unary(unary) if matches!(unary.op, UnOp::Neg(_)) => {
-                (Op::Rule("neg"), vec![self.term(&unary.expr, Taking::ByValue)])
+                (Op::Rule("neg"), vec![self.term(&unary.expr, Handing::ByValue)])
             }
             Expr::Binary(binary) => {
                 let rule = syntax::operator_rule(binary.op)?;
-                let sides = [&binary.left, &binary.right].map(|side| self.term(side, Taking::ByValue));
+                let sides = [&binary.left, &binary.right].map(|side| self.term(side, Handing::ByValue));
                 self.meetings.push((binary.op.to_token_stream().to_string(), binary.op.span()));
                 (Op::Rule(rule), sides.into())
             }
@@ -86,8 +87,8 @@ impl Reader<'_, '_> {
                     Some(exponent) if name == "powi" => (Op::Powi(exponent), rest.take(0)),
                     _ => (Op::Rule(names::rule(&name, call.args.len() + 1)?), rest.take(usize::MAX)),
                 };
-                let mut arguments = vec![self.term(&call.receiver, Taking::ByReference)];
-                arguments.extend(rest.map(|argument| self.term(argument, Taking::ByValue)));
+                let mut arguments = vec![self.term(&call.receiver, Handing::ByReference)];
+                arguments.extend(rest.map(|argument| self.term(argument, Handing::ByValue)));
                 self.meetings.extend((arguments.len() > 1).then(|| (name, call.method.span())));
                 self.methods.push(call.method.clone());
                 (op, arguments)
@@ -98,7 +99,7 @@ impl Reader<'_, '_> {
         Some(self.formula.apply(op, arguments))
     }
 
-    fn term(&mut self, expr: &Expr, taking: Taking) -> Id {
+    fn term(&mut self, expr: &Expr, handing: Handing) -> Id {
         if let Some(value) = syntax::float_literal(expr) {
             return self.formula.constant(value);
         }
@@ -108,7 +109,7 @@ impl Reader<'_, '_> {
         };
         self.operation(inner).unwrap_or_else(|| {
             let (code, span) = (self.lowering.as_written(expr), syntax::span_of(expr));
-            let borrow = (taking == Taking::ByReference).then(|| quote_spanned!(span=> &));
+            let borrow = (handing == Handing::ByReference).then(|| quote_spanned!(span=> &));
             self.operands.push(quote_spanned!(span=> __adgpu::load(#borrow (#code))));
             self.formula.add(Node::Operand(self.operands.len() - 1))
         })

@@ -24,11 +24,7 @@ impl<'a> Lowering<'a> {
         let condition = local.attrs.iter().find(|attribute| attribute.path().is_ident("cfg"));
         if let Some(condition) = condition {
             let shadowed = syntax::bindings(pattern).into_iter().filter_map(|binding| self.named(&binding.ident));
-            self.escape(
-                shadowed.flat_map(|value| value.roots()).collect(),
-                Refusal::Conditional,
-                condition.path().span(),
-            );
+            self.escape(&shadowed.collect::<Vec<_>>(), Refusal::Conditional, condition.path().span());
         }
         if self.let_closure(local) {
             return;
@@ -80,7 +76,7 @@ impl<'a> Lowering<'a> {
             for binding in syntax::bindings(pattern) {
                 let kind = syntax::plain_binding(pattern)
                     .and_then(|(_, ty)| ty)
-                    .map_or(Kind::Unknown, |ty| self.declarations.kind_of_type(ty));
+                    .map_or(Kind::Unknown, |ty| self.types.kind_of(ty));
                 let var = self.declare(binding, kind);
                 self.start_afresh(var, span);
             }
@@ -170,9 +166,9 @@ impl<'a> Lowering<'a> {
                 .for_each(|(element, (_, part))| self.let_value(element, part.clone()));
         }
         // `: f64` may be all that fixes the type of a float literal, so such a `let` must stay.
-        match syntax::plain_binding(pattern).filter(|(_, ty)| ty.is_none_or(|ty| Kind::of_type(ty) == Kind::Array)) {
+        match syntax::plain_binding(pattern).filter(|(_, ty)| ty.is_none_or(|ty| self.types.kind_of(ty).is_array())) {
             Some((binding, ty)) if value.is_loaded => {
-                let variable = self.declare(binding, ty.map_or(value.kind, Kind::of_type));
+                let variable = self.declare(binding, ty.map_or(value.kind, |ty| self.types.kind_of(ty)));
                 self.name(variable, pattern.to_token_stream(), &value);
             }
             _ => {
@@ -198,7 +194,7 @@ impl<'a> Lowering<'a> {
         }
     }
 
-    fn declare(&mut self, binding: &syn::PatIdent, kind: Kind) -> Var {
+    pub(super) fn declare(&mut self, binding: &syn::PatIdent, kind: Kind) -> Var {
         let var = self.variable(Key::of(&binding.ident), binding.ident.clone(), kind);
         self.variables[var].mutable = binding.mutability.is_some() && binding.by_ref.is_none();
         self.bind(&binding.ident, Binding::Variable(Local::new(var)));
@@ -214,9 +210,8 @@ impl<'a> Lowering<'a> {
                 self.bind_name(binding, value);
             }
             Pat::Type(typed) => {
-                let kind = Some(self.declarations.kind_of_type(&typed.ty))
-                    .filter(|&kind| kind != Kind::Unknown)
-                    .unwrap_or(value.kind);
+                let kind =
+                    Some(self.types.kind_of(&typed.ty)).filter(|&kind| kind != Kind::Unknown).unwrap_or(value.kind);
                 let is_shared = matches!(&*typed.ty, syn::Type::Reference(reference) if reference.mutability.is_none());
                 let borrow = if is_shared && value.borrow == Borrow::Mutable { Borrow::Shared } else { value.borrow };
                 self.bind_pattern(&typed.pat, Value { kind, borrow, ..value });
@@ -235,11 +230,14 @@ impl<'a> Lowering<'a> {
                     let cause = Value::of_parts(quote!(), (0..).map(Step::Nth), cause.into(), pattern.span());
                     self.bind_unknown(pattern, &cause, Refusal::Failure);
                 }
-                _ => self.bind_elements(&variant.elems, Step::numbered, value),
+                _ => self.bind_elements(&variant.elems, |k| Step::member(&variant.path, k.to_string()), value),
             },
             Pat::Struct(fields) => {
                 for field in &fields.fields {
-                    self.bind_pattern(&field.pat, value.part(Step::Field(syntax::member_name(&field.member))));
+                    self.bind_pattern(
+                        &field.pat,
+                        value.part(Step::member(&fields.path, syntax::member_name(&field.member))),
+                    );
                 }
             }
             _ => self.bind_unknown(pattern, &value, Refusal::Pattern),
@@ -297,7 +295,7 @@ impl<'a> Lowering<'a> {
     fn bind_unknown(&mut self, pattern: &'a Pat, value: &Value, refusal: Refusal) {
         for binding in syntax::bindings(pattern) {
             let var = self.declare(binding, Kind::Unknown);
-            self.edge(value.roots(), vec![var], Some((refusal.clone(), pattern.span())));
+            self.obstacle(value.roots(), vec![var], value.places(), refusal.clone(), pattern.span());
             self.witness(var);
             self.start_afresh(var, pattern.span());
         }
@@ -316,7 +314,8 @@ impl<'a> Lowering<'a> {
             // An element is copied, so that its position is saved once and not at each use.
             (Source::Place(place), _) => {
                 let is_borrowed = borrow == Borrow::Shared;
-                let is_cheap = place.positions().next().is_none() || (is_borrowed && value.kind != Kind::Scalar);
+                let is_cheap = place.positions().chain(place.selectors()).next().is_none()
+                    || (is_borrowed && value.kind != Kind::Scalar);
                 (is_borrowed || !place.path.is_empty()) && is_cheap && !can_be_rebound && self.is_stable(&value)
             }
             _ => false,
@@ -332,7 +331,7 @@ impl<'a> Lowering<'a> {
         self.variables[var].tracked |=
             value.is_active() && self.findings.is_some_and(|found| found.aliases.contains(&key));
         if borrow == Borrow::Mutable && can_be_rebound {
-            self.edge(value.roots(), value.roots(), Some((Refusal::MutableBorrow, binding.ident.span())));
+            self.obstacle(value.roots(), value.roots(), value.places(), Refusal::MutableBorrow, binding.ident.span());
         } else if borrow == Borrow::Mutable {
             self.variables[var].behind_reference = true;
             self.variables[var].mutable = true;

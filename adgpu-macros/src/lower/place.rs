@@ -1,5 +1,6 @@
 //! Places: variables, their fields and elements, and borrows of them.
 
+use proc_macro2::TokenStream;
 use quote::{ToTokens, quote, quote_spanned};
 use syn::spanned::Spanned;
 use syn::{Expr, UnOp};
@@ -7,9 +8,9 @@ use syn::{Expr, UnOp};
 use super::Lowering;
 use super::scope::{Binding, Borrows};
 use super::value::{Borrow, Source, Value};
-use crate::ir::{Place, Step, Var};
+use crate::ir::{Condition, Place, Step, Var};
+use crate::refusal::Refusal;
 use crate::scan::Scan;
-use crate::survey::Guard;
 use crate::syntax;
 use crate::types::Kind;
 
@@ -35,9 +36,9 @@ impl<'a> Lowering<'a> {
             }
             Expr::Field(field) => {
                 let (base, member) = (self.base(&field.base), &field.member);
-                let (code, part) = (&base.code, base.part(Step::Field(syntax::member_name(member))));
-                let kind = if part.kind == Kind::Unknown { self.kind_of(expr) } else { part.kind };
-                Value { code: quote_spanned!(span=> #code.#member), borrow: Borrow::None, kind, span, ..part }
+                let (code, part) = (&base.code, base.part(Step::field(syntax::member_name(member))));
+
+                Value { code: quote_spanned!(span=> #code.#member), borrow: Borrow::None, span, ..part }
             }
             Expr::Index(index) => {
                 let mut base = self.base(&index.expr);
@@ -49,15 +50,8 @@ impl<'a> Lowering<'a> {
             Expr::Unary(unary) if matches!(unary.op, UnOp::Deref(_)) => {
                 let base = self.base(&unary.expr);
                 let (code, writable) = (&base.code, base.borrow == Borrow::Mutable);
-                let kind = if base.kind == Kind::Own { Kind::Unknown } else { base.kind };
-                Value {
-                    code: quote_spanned!(span=> *#code),
-                    borrow: Borrow::None,
-                    kind,
-                    writable,
-                    is_loaded: false,
-                    ..base
-                }
+
+                Value { code: quote_spanned!(span=> *#code), borrow: Borrow::None, writable, is_loaded: false, ..base }
             }
             Expr::Reference(reference) if reference.mutability.is_some() => self.mutable_borrow(reference),
             _ => match self.expansion_to_borrow(expr) {
@@ -87,8 +81,8 @@ impl<'a> Lowering<'a> {
 
     fn path_of_no_variable(&mut self, expr: &'a Expr) -> Value {
         match syntax::bare_name(expr).and_then(|name| self.binding(name)) {
-            Some(Binding::Chain(..)) => self.opaque(expr, crate::refusal::Refusal::Iterator, expr.span()),
-            Some(_) => self.opaque(expr, crate::refusal::Refusal::Closure, expr.span()),
+            Some(Binding::Chain(..)) => self.opaque(expr, Refusal::Iterator, expr.span()),
+            Some(_) => self.opaque(expr, Refusal::Closure, expr.span()),
             None => Value::passive(expr, expr.span()),
         }
     }
@@ -106,9 +100,10 @@ impl<'a> Lowering<'a> {
     pub(super) fn is_mutable_reference(&self, expr: &Expr) -> bool {
         match syntax::bare(expr) {
             Expr::Reference(reference) => reference.mutability.is_some(),
-            bare => syntax::bare_name(bare)
-                .and_then(|name| self.named(name))
-                .is_some_and(|value| self.is_changeable(&Value { writable: value.borrow == Borrow::Mutable, ..value })),
+            bare => syntax::bare_name(bare).and_then(|name| self.named(name)).is_some_and(|value| {
+                value.root.is_some_and(|root| self.variables[root].may_be_reference)
+                    || self.is_changeable(&Value { writable: value.borrow == Borrow::Mutable, ..value })
+            }),
         }
     }
 
@@ -123,7 +118,7 @@ impl<'a> Lowering<'a> {
     }
 
     /// A mutable temporary with the value of `expr`.
-    fn own_copy(&mut self, value: Value, expr: &Expr) -> Value {
+    pub(super) fn own_copy(&mut self, value: Value, expr: &Expr) -> Value {
         let name = self.variables.fresh_name("t", value.span);
         let (var, code) = (self.variable(syntax::Key::of(expr), name.clone(), value.kind), &value.code);
         self.variables[var].mutable = true;
@@ -136,7 +131,7 @@ impl<'a> Lowering<'a> {
     /// An expression in a position that takes an index or a count, so that no derivative is lost there.
     pub(super) fn cut(&mut self, expr: &'a Expr) -> Value {
         let value = self.value(expr);
-        self.guard(expr, Guard::Discrete, value.roots());
+
         Value { source: Source::Passive, ..value }
     }
 
@@ -153,11 +148,17 @@ impl<'a> Lowering<'a> {
             let kind = if is_range { base.kind } else { base.kind.element() };
             return at(&self.cut(index).code, Value { kind, signature: None, ..base.clone() });
         };
+        let is_known = base.kind.is_list() || base.kind.is_array();
         let literal = syntax::integer_literal(index).and_then(|position| usize::try_from(position).ok());
         if let (Some(position), false) = (literal, matches!(place.path.last(), Some(Step::Run(..)))) {
-            return at(index, base.part(Step::Nth(position)));
+            if is_known {
+                return at(index, base.part(Step::Nth(position)));
+            }
+            let signature = base.signature.as_ref().map(|base| format!("{base}[literal {position}]"));
+            let question = quote_spanned!(span=> __literal_position::<#position>);
+            let selector = self.subscript(&base, &index.to_token_stream(), &question, signature);
+            return at(index, base.part(Step::Selected { selector, is_element: true }));
         }
-
         let index_code = self.cut(index).code;
         let subscript = self.shared_number(self.signature_of(index), index_code, span);
         let name = self.variables[subscript].name.clone();
@@ -166,11 +167,33 @@ impl<'a> Lowering<'a> {
             let len = self.number(quote_spanned!(span=> #code[#name.clone()].len()), span);
             return at(&quote!(#name.clone()), self.run_of(&base, start, len));
         }
-        // An integer is its own position in any container.
-        let container = if self.kind_of(index) == Kind::Discrete { Some("") } else { base.signature.as_deref() };
-        let signature = container.map(|container| format!("{container}[{}]", subscript.0));
-        let position = self.shared_number(signature, quote_spanned!(span=> __adgpu::position(&#code, #name)), span);
+        // An integer is its own position in any list.
+        let is_plain = is_known && self.kind_of(index) == Kind::Discrete;
+        let signature = if is_plain { Some("") } else { base.signature.as_deref() };
+        let signature = signature.map(|container| format!("{container}[{}]", subscript.0));
+        let position = self.subscript(&base, &quote!(#name), &quote_spanned!(span=> __position), signature);
         at(&name, self.element_at(&base, position))
+    }
+
+    /// A temporary with the runtime's answer to where `base[index]` is.
+    fn subscript(
+        &mut self,
+        base: &Value,
+        index: &TokenStream,
+        question: &TokenStream,
+        signature: Option<String>,
+    ) -> Var {
+        if let Some(&known) = signature.as_ref().and_then(|signature| self.available.get(signature)) {
+            return known;
+        }
+        let (code, span) = (&base.code, base.span);
+        let found = self.number(quote_spanned!(span=> __adgpu::Subscript(&#code, &#index).#question()), span);
+        let found = self.variables[found].name.clone();
+        if !base.kind.is_array() {
+            let is_lost = Condition::Flag(quote_spanned!(span=> #found.1));
+            self.veto(Condition::any_active(base.places()).and(is_lost), Refusal::Index, span);
+        }
+        self.shared_number(signature, quote_spanned!(span=> #found.0), span)
     }
 
     /// The source of the element of `base` at the position that a temporary holds.
@@ -197,12 +220,7 @@ impl<'a> Lowering<'a> {
         (Value { source: Source::Place(Place { root: place.root, path: outer.to_vec() }), ..base.clone() }, position)
     }
 
-    fn shared_number(
-        &mut self,
-        signature: Option<String>,
-        code: proc_macro2::TokenStream,
-        span: proc_macro2::Span,
-    ) -> Var {
+    fn shared_number(&mut self, signature: Option<String>, code: TokenStream, span: proc_macro2::Span) -> Var {
         if let Some(&known) = signature.as_ref().and_then(|signature| self.available.get(signature)) {
             return known;
         }

@@ -59,8 +59,8 @@ pub struct Accesses {
     pub reads: Vec<Var>,
     /// Those that it only looks at.
     pub observes: Vec<Var>,
-    /// The constant fields that it reads.
-    pub constants: Vec<Place>,
+    /// The parts of `reads` and `writes` that it names.
+    pub places: Vec<Place>,
     pub writes: Vec<Var>,
     pub escapes: bool,
     /// The functions that it may call.
@@ -73,7 +73,7 @@ impl Accesses {
     fn include(&mut self, other: &Self) {
         self.reads.extend(&other.reads);
         self.observes.extend(&other.observes);
-        self.constants.extend_from_slice(&other.constants);
+        self.places.extend_from_slice(&other.places);
         self.writes.extend(&other.writes);
         self.escapes |= other.escapes;
         self.callees.extend_from_slice(&other.callees);
@@ -89,7 +89,7 @@ impl Local {
 
 impl<'a> Lowering<'a> {
     pub(super) fn parameter(&mut self, parameter: &Parameter) -> Var {
-        let (kind, name) = (self.declarations.kind_of_type(&parameter.ty), &parameter.name);
+        let (kind, name) = (parameter.kind, &parameter.name);
         let var = match parameter.role.is_differentiated() {
             true => self.add_variable(name.clone(), kind, true),
             false => self.variable(Key::of(parameter), name.clone(), kind),
@@ -97,9 +97,11 @@ impl<'a> Lowering<'a> {
         if parameter.role.is_differentiated() {
             self.register(Key::of(parameter), var);
         }
-        self.variables[var].mutable = parameter.is_mutable || parameter.passing == Passing::Mutable;
+        let has_state = parameter.has_state && parameter.role.is_differentiated();
+        (self.variables[var].has_state, self.variables[var].may_be_reference) = (has_state, has_state);
+        self.variables[var].mutable = parameter.is_mutable || parameter.passing == Passing::Mutable || has_state;
         self.variables[var].behind_reference = parameter.passing == Passing::Mutable;
-        let may_borrow = parameter.passing == Passing::Owned && kind.is_open();
+        let may_borrow = parameter.passing == Passing::Owned && kind.is_open() && !parameter.role.is_differentiated();
         let borrows = if may_borrow { Borrows::Perhaps } else { Borrows::No };
         self.bind(name, Binding::Variable(Local { borrows, sealed: parameter.is_sealed(), ..Local::new(var) }));
         var
@@ -153,20 +155,18 @@ impl<'a> Lowering<'a> {
         for (position, (name, how)) in scan.uses.iter().enumerate() {
             match (self.named(name), self.binding(name)) {
                 (Some(value), _) => {
-                    let only_reads = *how == Use::Read || (*how == Use::Exposed && !self.is_changeable(&value));
-                    let path = scan.parts.get(&position).filter(|_| only_reads);
-                    let part = value.place().zip(path).map(|(whole, path)| Place {
-                        root: whole.root,
-                        path: [whole.path.clone(), path.clone()].concat(),
-                    });
-                    match part.and_then(|part| self.constant_field(&part)) {
-                        Some(field) => found.constants.push(field),
-                        None => self.access(&value, *how, &mut found),
+                    let before = (found.reads.len(), found.writes.len());
+                    self.access(&value, *how, &mut found);
+                    if before != (found.reads.len(), found.writes.len()) {
+                        let path = scan.parts.get(&position).into_iter().flatten();
+                        let part = |whole: Place| path.clone().fold(whole, |place, step| place.then(step.clone()));
+                        found.places.extend(value.places().into_iter().map(part));
                     }
                 }
                 (None, Some(Binding::Closure(closure))) if matches!(how, Use::Observed | Use::Stopped) => {
                     found.observes.extend(&closure.accesses.reads);
                     found.writes.extend(&closure.accesses.writes);
+                    found.places.extend(closure.accesses.writes.iter().filter_map(|&var| self.place_of(var)));
                     found.escapes |= closure.accesses.escapes;
                     found.callees.extend_from_slice(&closure.accesses.callees);
                 }

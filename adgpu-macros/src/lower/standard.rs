@@ -6,7 +6,7 @@ use syn::Expr;
 use syn::spanned::Spanned;
 
 use super::Lowering;
-use super::value::Borrow;
+use super::value::{Borrow, Value};
 use crate::names;
 use crate::scan::Scan;
 use crate::syntax::{self, Key};
@@ -18,6 +18,7 @@ use crate::{expansion, prepare};
 pub struct StandIns {
     expansions: FrozenMap<Key, Box<Expr>>,
     lists: FrozenMap<Key, Box<Expr>>,
+    arguments: FrozenMap<Key, Box<Expr>>,
 }
 
 impl<'a> Lowering<'a> {
@@ -37,14 +38,57 @@ impl<'a> Lowering<'a> {
         let receiver =
             if let Expr::MethodCall(call) = expr { self.receiver_kind(&call.receiver) } else { Kind::Unknown };
         let expansion =
-            expansion::expand(expr, receiver, self.stand_ins.expansions.len(), &|part| self.has_effects(part))?;
+            expansion::expand(expr, receiver, self.stand_ins.expansions.len(), &|part| self.has_effects(part))
+                .or_else(|| self.with_named_receiver(expr))?;
         Some(self.stand_ins.expansions.insert(Key::of(expr), Box::new(expansion)))
+    }
+
+    /// `argument`, or a closure that stands for it if it is a function such as `f64::sin`.
+    pub(super) fn with_scalar_closure(&self, argument: &'a Expr) -> &'a Expr {
+        let made = || Some(self.stand_ins.arguments.insert(Key::of(argument), Box::new(expansion::scalar_closure(argument)?)));
+        let known = self.stand_ins.arguments.get(&Key::of(argument)).filter(|_| matches!(argument, Expr::Path(_)));
+        known.or_else(made).unwrap_or(argument)
+    }
+
+    /// An iterator over active items as an argument. They are collected first, so that each has a place.
+    pub(super) fn listed_argument(&mut self, argument: &'a Expr) -> Option<Value> {
+        let Expr::MethodCall(call) = syntax::bare(argument) else { return None };
+        if !self.is_iterator(argument) || !self.can_run_ahead(argument, super::iterator::is_finite(argument)) {
+            return None;
+        }
+        let (span, key) = (call.method.span(), Key::of(argument));
+        let collected = || syn::parse_quote_spanned!(span=> #argument.collect::<::std::vec::Vec<_>>());
+        let list = self.stand_ins.arguments.get(&key).unwrap_or_else(|| self.stand_ins.arguments.insert(key, Box::new(collected())));
+        if !self.is_active(list) {
+            return Some(self.passive(argument));
+        }
+        let list = self.value(list);
+        let code = &list.code;
+        let code = quote_spanned!(span=> ::core::iter::IntoIterator::into_iter(#code));
+        Some(Value { kind: Kind::Iterator, ..list.wrapped(code, span) })
+    }
+
+    /// A `map` by a formula, with a variable for a receiver that may be an array. Each way of lowering it names that.
+    fn with_named_receiver(&self, expr: &'a Expr) -> Option<Expr> {
+        let Expr::MethodCall(outer) = expr else { return None };
+        let (map, sum) = match syntax::bare(&outer.receiver) {
+            Expr::MethodCall(map) if outer.method == "sum" && outer.turbofish.is_none() => (map, Some(&outer.method)),
+            _ => (outer, None),
+        };
+        let is_open = map.method == "map" && self.kind_of(&map.receiver) == Kind::Unknown;
+        let is_optional = self.optionals.contains(&Key::of(map));
+        self.closure_formula(map.args.first()?, 1)
+            .filter(|_| is_open && !is_optional && self.has_effects(&map.receiver))?;
+        let (span, receiver, closure, sum) = (map.method.span(), &map.receiver, &map.args, sum.into_iter());
+        let name = quote::format_ident!("__mapped{}", self.stand_ins.expansions.len(), span = span);
+        syn::parse2(quote_spanned!(span=> { let #name = #receiver; #name.map(#closure) #(.#sum())* })).ok()
     }
 
     /// An expansion writes out a closure's body, which then has no copies of its own, and may show it only constants.
     fn means_the_same_expanded(&self, expr: &Expr) -> bool {
         let (arguments, name) = match expr {
             Expr::Call(call) => (&call.args, String::new()),
+            Expr::MethodCall(call) if super::method::parallel_source(call).is_some() => return false,
             Expr::MethodCall(call) => (&call.args, call.method.to_string()),
             _ => return true,
         };
@@ -62,7 +106,7 @@ impl<'a> Lowering<'a> {
         let name = call.method.to_string();
         names::can_be_hidden(&name)
             && self.declarations.is_extension(&name)
-            && !matches!(self.kind_of(&call.receiver), Kind::Own | Kind::Array | Kind::Iterator)
+            && !matches!(self.kind_of(&call.receiver), Kind::Array | Kind::Iterator)
     }
 
     /// A `&mut Option` is left alone: its expansions would borrow the reference.

@@ -1,12 +1,14 @@
 //! What an expression is lowered to, and how such a value is moved about.
 
+use std::rc::Rc;
+
 use proc_macro2::{Span, TokenStream};
 use quote::{ToTokens, quote_spanned};
 
 use syn::Expr;
 
 use super::Lowering;
-use crate::ir::{Place, Statement, Step, Var};
+use crate::ir::{Lambda, Place, Statement, Step, Var};
 use crate::types::Kind;
 
 /// Code that is yet to be evaluated, and where its derivative is.
@@ -23,6 +25,8 @@ pub struct Value {
     pub signature: Option<String>,
     /// Whether `code` is a temporary that an operation can take as it is.
     pub is_loaded: bool,
+    /// The closure that it is, as the argument of a differentiated call.
+    pub lambda: Option<Rc<Lambda>>,
     pub kind: Kind,
     pub span: Span,
 }
@@ -53,6 +57,7 @@ impl Value {
             writable: false,
             signature: None,
             is_loaded: false,
+            lambda: None,
             kind: Kind::Unknown,
             span,
         }
@@ -71,13 +76,18 @@ impl Value {
         if let Source::Place(place) = &self.source { Some(place) } else { None }
     }
 
-    /// The tracked variables that hold its derivative.
-    pub fn roots(&self) -> Vec<Var> {
+    /// The places that hold its derivative.
+    pub fn places(&self) -> Vec<Place> {
         match &self.source {
             Source::Passive => Vec::new(),
-            Source::Place(place) => vec![place.root],
-            Source::Parts(parts) => parts.iter().flat_map(|(_, part)| part.roots()).collect(),
+            Source::Place(place) => vec![place.clone()],
+            Source::Parts(parts) => parts.iter().flat_map(|(_, part)| part.places()).collect(),
         }
+    }
+
+    /// The tracked variables that hold it.
+    pub fn roots(&self) -> Vec<Var> {
+        self.places().iter().map(|place| place.root).collect()
     }
 
     pub fn is_active(&self) -> bool {
@@ -122,6 +132,9 @@ impl Lowering<'_> {
 
     /// Gives `to` the derivative of `value`.
     pub(super) fn copy(&mut self, value: &Value, to: Place) {
+        if !self.variables[to.root].typed_by_callee {
+            self.veto_loss(value.place().cloned().into_iter().collect(), &to, value.span);
+        }
         self.push(Statement::Copy { from: value.place().cloned(), to: to.clone(), span: value.span });
         if let Source::Parts(parts) = &value.source {
             parts
@@ -191,7 +204,7 @@ impl Lowering<'_> {
         let var = self.temporary(Kind::Discrete, false, span);
         let name = &self.variables[var].name;
         // It changes nothing, so what is available stays so.
-        self.statements.push(Statement::Passive(quote_spanned!(span=> let mut #name = #code;)));
+        self.statements.push(Statement::Position(quote_spanned!(span=> let mut #name = #code;)));
         var
     }
 }

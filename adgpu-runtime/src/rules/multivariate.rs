@@ -32,6 +32,11 @@ rules! { 2:
     // y = a - q b. The whole number q is not trunc(a / b), which can round up to the next one.
     rem(a, b) = a.remainder(b),             (a, b, y) => [c(1.0), ((y - a) / b).round_ties_even()];
 
+    rem_euclid(a, b) = {
+        let rest = a.remainder(b);
+        V::select(rest.less(c(0.0)), rest + b.abs(), rest)
+    },                                      (a, b, y) => [c(1.0), ((y - a) / b).round_ties_even()];
+
     // The gates make x⁰ constant in x, and 0ᵇ constant in b > 0.
     powf(a, b) = a.powf(b),                 (a, b, y) => [gate(b, a.powf(b - c(1.0))), gate(y, a.ln())];
     powi_operand(a, n) = a.powi_operand(n), (a, n, _) => [gate(n, a.powi_operand(n - c(1.0))), c(0.0)];

@@ -112,7 +112,7 @@ macro_rules! differences {
 #[test]
 fn slopes_match_finite_differences() {
     with_methods!(differences);
-    differences! { neg(); add(b); sub(b); mul(b); div(b); rem(b); }
+    differences! { neg(); add(b); sub(b); mul(b); div(b); rem(b); rem_euclid(b); }
 }
 
 #[test]

@@ -5,46 +5,13 @@ use std::marker::PhantomData;
 use adgpu_kernels::{Real, out_of_line, reserve};
 
 use super::delta::for_each_tuple;
-use super::{Constant, Delta, Differentiable, Fixed, List, Tuple};
+use super::{Constant, Delta, Fixed, List, Shadow, Tuple, Witness, mismatch};
 use crate::ops::ArrayDelta;
-
-/// The type of a variable's delta. The compiler learns it in the forward sweep and uses it in the others.
-pub struct Witness<D>(PhantomData<fn() -> D>);
-
-impl<D> Clone for Witness<D> {
-    fn clone(&self) -> Self {
-        *self
-    }
-}
-
-impl<D> Copy for Witness<D> {}
-
-impl<D> Witness<D> {
-    /// A type that is yet to be learnt.
-    #[inline(always)]
-    #[expect(clippy::new_without_default, reason = "only generated code makes one")]
-    pub fn new() -> Self {
-        Self(PhantomData)
-    }
-
-    /// Says that it is the delta of this value.
-    #[inline(always)]
-    pub fn of<T: Differentiable<Delta = D> + ?Sized>(&self, _: &T) {}
-
-    /// Its zero.
-    #[inline(always)]
-    pub fn zero(&self) -> D
-    where
-        D: Delta,
-    {
-        D::zero()
-    }
-}
 
 /// A way to a part of a delta.
 pub trait Lens: Sized {
     /// The delta of that part.
-    type Target: Delta;
+    type Target: Shadow;
 
     /// Calls `action` on the part, after making room for it.
     fn update<R>(self, action: impl FnOnce(&mut Self::Target) -> R) -> R;
@@ -95,7 +62,7 @@ pub fn add<L: Lens>(lens: L, delta: L::Target) {
     lens.update(|part| part.add(delta));
 }
 
-impl<D: Delta> Lens for &mut D {
+impl<D: Shadow> Lens for &mut D {
     type Target = D;
 
     #[inline(always)]
@@ -109,20 +76,20 @@ impl<D: Delta> Lens for &mut D {
     }
 }
 
-/// A delta with a field of this number, whose delta is `F`.
+/// A delta with a field of this number in the variant of this number, whose delta is `F`. A struct takes any variant.
 ///
 /// `F` is a parameter, since an associated type could not be that of a private field.
 #[diagnostic::on_unimplemented(
     message = "adgpu cannot follow an active value into this field",
-    note = "the fields of tuples and of structs with `#[derive(Differentiable)]` can be active"
+    note = "name the field that holds it, and not one that `Deref` leads to; name a variant as it is declared"
 )]
-pub trait Fields<const NUMBER: u64, F> {
+pub trait Fields<const VARIANT: u64, const NAME: u64, F> {
     /// That field.
     fn field(&mut self) -> &mut F;
 }
 
 #[diagnostic::do_not_recommend]
-impl<const NUMBER: u64> Fields<NUMBER, Self> for Constant {
+impl<const VARIANT: u64, const NAME: u64> Fields<VARIANT, NAME, Self> for Constant {
     #[inline(always)]
     fn field(&mut self) -> &mut Self {
         self
@@ -133,7 +100,7 @@ macro_rules! tuple_fields {
     (@each $all:tt $($name:ident $number:tt)*) => { $(tuple_fields!(@one $all $name $number);)* };
     (@one [$($all:ident)*] $name:ident $number:tt) => {
         #[diagnostic::do_not_recommend]
-        impl<$($all),*> Fields<$number, $name> for Tuple<($($all,)*)> {
+        impl<$($all),*> Fields<0, $number, $name> for Tuple<($($all,)*)> {
             #[inline(always)]
             fn field(&mut self) -> &mut $name {
                 &mut self.0.$number
@@ -145,15 +112,27 @@ macro_rules! tuple_fields {
 for_each_tuple!(tuple_fields);
 
 /// See [`field`].
-pub struct Field<const NUMBER: u64, L, F>(L, PhantomData<F>);
+pub struct Field<const VARIANT: u64, const NAME: u64, L, F>(L, PhantomData<F>);
 
 /// The way to a field.
 #[inline(always)]
-pub fn field<const NUMBER: u64, L: Lens<Target: Fields<NUMBER, F>>, F>(lens: L) -> Field<NUMBER, L, F> {
+pub fn field<const VARIANT: u64, const NAME: u64, L, F>(lens: L) -> Field<VARIANT, NAME, L, F>
+where
+    L: Lens<Target: Fields<VARIANT, NAME, F>>,
+{
     Field(lens, PhantomData)
 }
 
-impl<const NUMBER: u64, L: Lens<Target: Fields<NUMBER, F>>, F: Delta> Lens for Field<NUMBER, L, F> {
+/// The type of a field's delta.
+#[inline(always)]
+pub fn field_type<const VARIANT: u64, const NAME: u64, D: Fields<VARIANT, NAME, F>, F>(_: Witness<D>) -> Witness<F> {
+    Witness::new()
+}
+
+impl<const VARIANT: u64, const NAME: u64, L, F: Shadow> Lens for Field<VARIANT, NAME, L, F>
+where
+    L: Lens<Target: Fields<VARIANT, NAME, F>>,
+{
     type Target = F;
 
     #[inline(always)]
@@ -167,42 +146,62 @@ impl<const NUMBER: u64, L: Lens<Target: Fields<NUMBER, F>>, F: Delta> Lens for F
     }
 }
 
-/// A delta with numbered elements.
-#[diagnostic::on_unimplemented(
-    message = "adgpu cannot follow an active value into the elements of this",
-    note = "the elements of vectors, matrices, slices, arrays and `Vec`s can be active",
-    note = "a `&mut` parameter that is read after the call must be in the callee's `wrt(..)`"
-)]
+/// A delta with numbered elements. Every delta is one, so that code compiles whatever it turns out to index.
 pub trait Elements {
     /// The delta of an element.
-    type Element: Delta;
+    type Element: Shadow;
 
-    /// Element `k`, after making room for it.
-    fn element(&mut self, k: usize) -> &mut Self::Element;
+    /// Calls `action` on element `k`, after making room for it.
+    fn update<R>(&mut self, k: usize, action: impl FnOnce(&mut Self::Element) -> R) -> R;
 
     /// Calls `action` on element `k` or on a copy of it.
     #[inline(always)]
-    fn inspect_element<R>(&mut self, k: usize, action: impl FnOnce(&mut Self::Element) -> R) -> R {
-        action(self.element(k))
+    fn inspect<R>(&mut self, k: usize, action: impl FnOnce(&mut Self::Element) -> R) -> R {
+        self.update(k, action)
     }
 }
 
-#[diagnostic::do_not_recommend]
+/// The type of an element's delta.
+#[inline(always)]
+pub fn element_type<D: Elements>(_: Witness<D>) -> Witness<D::Element> {
+    Witness::new()
+}
+
 impl Elements for Constant {
     type Element = Self;
 
     #[inline(always)]
-    fn element(&mut self, _: usize) -> &mut Self {
-        self
+    fn update<R>(&mut self, _: usize, action: impl FnOnce(&mut Self) -> R) -> R {
+        action(self)
     }
 }
 
-#[diagnostic::do_not_recommend]
-impl<D: Delta> Elements for List<D> {
+/// An `Option` has the delta of what it holds, which is its only element.
+impl<T: Real> Elements for T {
+    type Element = Self;
+
+    #[inline(always)]
+    fn update<R>(&mut self, _: usize, action: impl FnOnce(&mut Self) -> R) -> R {
+        action(self)
+    }
+}
+
+impl<Parts> Elements for Tuple<Parts>
+where
+    Self: Shadow,
+{
+    type Element = Self;
+
+    fn update<R>(&mut self, k: usize, action: impl FnOnce(&mut Self) -> R) -> R {
+        if k == 0 { action(self) } else { mismatch() }
+    }
+}
+
+impl<D: Shadow> Elements for List<D> {
     type Element = D;
 
     #[inline(always)]
-    fn element(&mut self, k: usize) -> &mut D {
+    fn update<R>(&mut self, k: usize, action: impl FnOnce(&mut D) -> R) -> R {
         if k >= self.0.len() {
             // By value, so that the list's address does not escape and it can stay in registers.
             let mut elements = std::mem::take(&mut self.0);
@@ -213,31 +212,29 @@ impl<D: Delta> Elements for List<D> {
                 elements
             });
         }
-        &mut self.0[k]
+        action(&mut self.0[k])
     }
 }
 
-#[diagnostic::do_not_recommend]
-impl<D: Delta, const N: usize> Elements for Fixed<D, N> {
+impl<D: Shadow, const N: usize> Elements for Fixed<D, N> {
     type Element = D;
 
     #[inline(always)]
-    fn element(&mut self, k: usize) -> &mut D {
-        &mut self.0[k]
+    fn update<R>(&mut self, k: usize, action: impl FnOnce(&mut D) -> R) -> R {
+        action(&mut self.0[k])
     }
 }
 
-#[diagnostic::do_not_recommend]
 impl<T: Real> Elements for ArrayDelta<T> {
     type Element = T;
 
     #[inline(always)]
-    fn element(&mut self, k: usize) -> &mut T {
-        self.element_mut(k)
+    fn update<R>(&mut self, k: usize, action: impl FnOnce(&mut T) -> R) -> R {
+        action(self.element_mut(k))
     }
 
     #[inline(always)]
-    fn inspect_element<R>(&mut self, k: usize, action: impl FnOnce(&mut T) -> R) -> R {
+    fn inspect<R>(&mut self, k: usize, action: impl FnOnce(&mut T) -> R) -> R {
         action(&mut self.at(k))
     }
 }
@@ -256,12 +253,12 @@ impl<L: Lens<Target: Elements>> Lens for At<L> {
 
     #[inline(always)]
     fn update<R>(self, action: impl FnOnce(&mut Self::Target) -> R) -> R {
-        self.0.update(|whole| action(whole.element(self.1)))
+        self.0.update(|whole| Elements::update(whole, self.1, action))
     }
 
     #[inline(always)]
     fn inspect<R>(self, action: impl FnOnce(&mut Self::Target) -> R) -> R {
-        self.0.inspect(|whole| whole.inspect_element(self.1, action))
+        self.0.inspect(|whole| Elements::inspect(whole, self.1, action))
     }
 }
 
@@ -279,9 +276,9 @@ impl<L: Lens<Target: Elements>> Lens for Run<L> {
 
     fn update<R>(self, action: impl FnOnce(&mut Self::Target) -> R) -> R {
         self.0.update(|whole| {
-            let mut part = List(self.1.clone().map(|k| take(whole.element(k))).collect());
+            let mut part = List(self.1.clone().map(|k| Elements::update(whole, k, |element| take(element))).collect());
             let result = action(&mut part);
-            self.1.zip(part.0).for_each(|(k, element)| *whole.element(k) = element);
+            self.1.zip(part.0).for_each(|(k, element)| Elements::update(whole, k, |place| *place = element));
             result
         })
     }

@@ -198,7 +198,7 @@ where
     Record: Fn(&E, S, Range<usize>, &mut Fingerprints) -> Option<(S, D)> + 'static,
     D: Derivative<Inputs = (Slot<State, true>, Slot<Parameters, false>), Output: Delta>,
     State: Delta,
-    Parameters: Delta,
+    Parameters: super::Shadow,
 {
     type Inputs = (State, Parameters);
     type Output = State;

@@ -2,7 +2,7 @@
 
 use std::marker::PhantomData;
 
-use super::{Delta, Flows, Wanted};
+use super::{Delta, Wanted};
 
 /// The derivative of an `#[adjoint]` function. It owns what it reads, and may be applied any number of times.
 ///
@@ -31,31 +31,6 @@ impl<D: Delta, const CHANGED: bool> Slot<D, CHANGED> {
         Self(D::zero())
     }
 }
-
-/// Puts an argument's delta in its slot, whose type may differ.
-#[inline(always)]
-pub fn fill<From: Flows<To>, To, const CHANGED: bool>(slot: &mut Slot<To, CHANGED>, delta: From) {
-    slot.0 = delta.forth();
-}
-
-/// Does nothing, but gives the slots their types before they are filled. A mismatch is then one of [`Flows`].
-#[inline(always)]
-pub fn takes<D: Derivative>(_: &D, _: &D::Inputs) {}
-
-/// The slot of a parameter that receives no active values.
-#[diagnostic::on_unimplemented(
-    message = "the callee stores an active value through this argument, where adgpu cannot follow it",
-    note = "pass `&mut variable` directly, or a `&mut` parameter that is in this function's own `wrt(..)`",
-    note = "if what is stored is meant as a constant, wrap the argument in `stop_gradient(..)`"
-)]
-pub trait Unchanged {}
-
-#[diagnostic::do_not_recommend]
-impl<D> Unchanged for Slot<D, false> {}
-
-/// Does nothing, with the slot of an argument that the caller takes to stay as it is.
-#[inline(always)]
-pub fn unchanged(_: &impl Unchanged) {}
 
 /// What a forward sweep has saved, and the generated code that reads it.
 pub struct Sweeps<I, O, Tape, Tangent, Adjoint> {
@@ -93,31 +68,5 @@ where
     #[inline(always)]
     fn adjoint(&self, output: O, inputs: &mut I, wanted: Wanted) {
         (self.adjoint)(&self.tape, output, inputs, wanted);
-    }
-}
-
-/// A derivative whose type can be named, as recursion needs.
-pub struct Boxed<I, O>(Box<dyn Derivative<Inputs = I, Output = O>>);
-
-impl<I, O> Boxed<I, O> {
-    /// Boxes it.
-    #[inline(always)]
-    pub fn new(derivative: impl Derivative<Inputs = I, Output = O>) -> Self {
-        Self(Box::new(derivative))
-    }
-}
-
-impl<I: 'static, O: 'static> Derivative for Boxed<I, O> {
-    type Inputs = I;
-    type Output = O;
-
-    #[inline(always)]
-    fn tangent(&self, inputs: &mut I) -> O {
-        self.0.tangent(inputs)
-    }
-
-    #[inline(always)]
-    fn adjoint(&self, output: O, inputs: &mut I, wanted: Wanted) {
-        self.0.adjoint(output, inputs, wanted);
     }
 }

@@ -3,7 +3,7 @@
 use adgpu_kernels::Real;
 
 use super::delta::for_each_tuple;
-use super::{Constant, Delta, Entries, EntryReader, Fixed, List, Outline, Tuple};
+use super::{Address, Constant, Delta, Entries, EntryReader, Fixed, List, Outline, Shadow, Trail, Tuple};
 use crate::array::{Cholesky, Matrix, SparseMatrix, Vector};
 use crate::ops::ArrayDelta;
 use crate::{Error, Result};
@@ -11,19 +11,19 @@ use crate::{Error, Result};
 /// A type that can be differentiated by, or be the result of, an `#[adjoint]` function.
 ///
 /// It is implemented for `f64`, `f32`, the arrays, and slices, `Vec`s, built-in arrays, tuples, `Option`s, boxes and
-/// shared references of such types. Integers, `bool` and strings count as constants. For a struct, derive it; the
+/// shared references of such types. Integers, `bool` and strings count as constants. For a struct or an enum, derive it; the
 /// trait cannot be implemented by hand.
 #[diagnostic::on_unimplemented(
-    message = "`{Self}` holds an active value, but is not differentiable",
-    note = "a struct needs `#[derive(Differentiable)]`, with `#[constant]` on the fields that have no derivative",
-    note = "a `&mut`, a cell or an enum cannot hold an active value; if that value is meant as a constant, wrap it in `stop_gradient(..)`"
+    message = "`{Self}` is not differentiable",
+    note = "put `#[derive(Differentiable)]` on a struct or an enum of your own; mark a field that has no derivative `#[constant]`",
+    note = "to differentiate by other parameters, name them in `#[adjoint(wrt(..))]`"
 )]
 pub trait Differentiable {
     /// The owned type that holds its gradients and tangents: `Vec<f64>` for `[f64]`, and mostly the type itself.
     type Gradient: Differentiable<Gradient = Self::Gradient, Delta = Self::Delta>;
 
     #[doc(hidden)]
-    type Delta: Delta;
+    type Delta: Shadow;
 
     /// Its own numbers as a delta.
     #[doc(hidden)]
@@ -47,6 +47,18 @@ pub trait Differentiable {
     /// The inverse of `write_entries`.
     #[doc(hidden)]
     fn read_entries(&self, entries: &mut EntryReader) -> Self::Delta;
+
+    /// The way to this address, which may be its own.
+    #[doc(hidden)]
+    fn __find(&self, part: Address) -> Option<Trail> {
+        part.within(self)
+    }
+
+    /// The way to the field or element at this address.
+    #[doc(hidden)]
+    fn __locate(&self, _: Address) -> Option<Trail> {
+        None
+    }
 }
 
 /// A copy that borrows nothing.
@@ -243,6 +255,11 @@ macro_rules! transparent {
                 let $this = self;
                 <$target>::read_entries($inner, entries)
             }
+
+            fn __locate(&self, part: Address) -> Option<Trail> {
+                let $this = self;
+                part.within::<$target>($inner)
+            }
         }
     )*};
 }
@@ -288,6 +305,10 @@ impl<T: Differentiable> Differentiable for [T] {
     fn read_entries(&self, entries: &mut EntryReader) -> Self::Delta {
         List(self.iter().map(|element| element.read_entries(entries)).collect())
     }
+
+    fn __locate(&self, part: Address) -> Option<Trail> {
+        part.among(self)
+    }
 }
 
 #[diagnostic::do_not_recommend]
@@ -321,6 +342,10 @@ impl<T: Differentiable, const N: usize> Differentiable for [T; N] {
 
     fn read_entries(&self, entries: &mut EntryReader) -> Self::Delta {
         Fixed(self.each_ref().map(|element| element.read_entries(entries)))
+    }
+
+    fn __locate(&self, part: Address) -> Option<Trail> {
+        part.among(self)
     }
 }
 
@@ -400,6 +425,10 @@ macro_rules! tuple {
 
             fn read_entries(&self, entries: &mut EntryReader) -> Self::Delta {
                 Tuple(($(self.$number.read_entries(entries),)*))
+            }
+
+            fn __locate(&self, part: Address) -> Option<Trail> {
+                None$(.or_else(|| part.within(&self.$number)?.after($number)))*
             }
         }
     };

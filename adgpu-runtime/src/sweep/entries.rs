@@ -15,6 +15,7 @@ pub struct Outline(Vec<Extent>);
 
 #[derive(Clone, Hash, PartialEq)]
 pub(super) enum Extent {
+    Variant(&'static str),
     List(usize),
     Vector(usize),
     Matrix(usize, usize),
@@ -31,6 +32,11 @@ impl Outline {
     /// The first extents in which two values of one type differ.
     pub(super) fn difference<'o>(&'o self, other: &'o Self) -> Option<(&'o Extent, &'o Extent)> {
         self.0.iter().zip(&other.0).find(|(ours, theirs)| ours != theirs)
+    }
+
+    /// Notes which variant an enum has.
+    pub fn variant(&mut self, name: &'static str) {
+        self.0.push(Extent::Variant(name));
     }
 
     pub(super) fn list(&mut self, len: usize) {
@@ -61,6 +67,7 @@ impl Outline {
 impl fmt::Display for Extent {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
+            Self::Variant(name) => write!(f, "the variant `{name}`"),
             Self::List(len) => write!(f, "a list of length {len}"),
             Self::Vector(len) => write!(f, "a vector of length {len}"),
             Self::Matrix(rows, cols) => write!(f, "a {rows} × {cols} matrix"),

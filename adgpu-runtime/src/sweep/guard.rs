@@ -1,53 +1,20 @@
-//! Checks by type of what the macro has had to assume by name. Each compiles to nothing, or not at all.
+//! Checks by type of what the macro has had to assume by name.
 
 use std::cmp::Ordering;
 use std::ops::{Range, RangeFrom, RangeFull, RangeInclusive, RangeTo, RangeToInclusive};
 
-use super::{Constant, Derivative, Differentiable, Lens, Order};
 use crate::array::{Cholesky, Matrix, SparseMatrix, Vector};
 use crate::{CgOptions, Device};
 
 /// A type that holds no real number, so that it has no derivative to lose.
-#[diagnostic::on_unimplemented(
-    message = "adgpu took this for a length, an index or a test, but it is a `{Self}` that depends on an active value",
-    label = "its derivative would be lost",
-    note = "if a method of your own shares its name with a standard one, call it as `Type::method(..)`",
-    note = "if the value is meant as a constant, wrap it in `stop_gradient(..)`"
-)]
 pub trait Discrete {}
 
 /// A type whose methods of well-known names are the well-known ones.
-#[diagnostic::on_unimplemented(
-    message = "adgpu took this for a standard method, but `{Self}` has its own of that name",
-    note = "mark the method `#[adjoint]` and call it as `Type::method(..)`, or rename it"
-)]
 pub trait Standard {}
-
-/// A type in which nothing can be stored through a shared reference, locks and atomics apart.
-#[diagnostic::on_unimplemented(
-    message = "a call that sees an active value could keep it in this `{Self}`, which is read afterwards",
-    label = "this may hold a cell",
-    note = "if the call only looks at the value, wrap that in `stop_gradient(..)`"
-)]
-pub trait WithoutCells {}
-
-#[diagnostic::do_not_recommend]
-impl<T: Sync + ?Sized> WithoutCells for T {}
-
-/// The delta of a field that has no derivative.
-#[diagnostic::on_unimplemented(
-    message = "adgpu took a field of this for the constant field of the same name that another struct has",
-    note = "rename one of the two fields"
-)]
-pub trait NoDerivative {}
-
-#[diagnostic::do_not_recommend]
-impl NoDerivative for Constant {}
 
 macro_rules! mark {
     ($marker:ident: $($generics:tt $marked:ty),*) => { $(mark!(@one $marker $generics $marked);)* };
     (@one $marker:ident [$($generics:tt)*] $marked:ty) => {
-        #[diagnostic::do_not_recommend]
         impl<$($generics)*> $marker for $marked {}
     };
 }
@@ -67,66 +34,10 @@ mark!(Standard:
     [T: Standard + ?Sized] &T, [T: Standard + ?Sized] &mut T, [T: Standard + ?Sized] Box<T>
 );
 
-/// Returns its argument.
-#[inline(always)]
-pub fn discrete<T: Discrete>(value: T) -> T {
-    value
-}
-
 /// Returns the first of two functions. Every function has a type of its own, so they are the same.
 #[inline(always)]
 pub fn same<F>(named: F, _standard: F) -> F {
     named
-}
-
-/// Does nothing.
-#[inline(always)]
-pub fn standard<T: Standard + ?Sized>(_: &T) {}
-
-/// Does nothing.
-#[inline(always)]
-pub fn without_cells<T: WithoutCells + ?Sized>(_: &T) {}
-
-/// Does nothing, but lets a closure name the type of the value's delta.
-#[inline(always)]
-pub fn with_delta<T: Differentiable + ?Sized>(_: &T, _: impl FnOnce(&mut T::Delta)) {}
-
-/// Does nothing.
-#[inline(always)]
-pub fn constant<L: Lens<Target: NoDerivative>>(_: L) {}
-
-/// Stands in for the hidden type of a function that has none, in order to say so.
-pub struct NotAdjoint {}
-
-/// Implemented for nothing.
-#[diagnostic::on_unimplemented(
-    message = "an active value is passed to a function that is not marked `#[adjoint]`",
-    label = "adgpu cannot follow it into this call",
-    note = "mark the function `#[adjoint]`, or give its derivative with `#[adjoint(rule = ..)]`",
-    note = "if the function only observes the value, or that is meant as a constant, wrap it in `stop_gradient(..)`"
-)]
-pub trait AdjointArguments {
-    /// The callee's result.
-    type Value;
-    /// Its derivative.
-    type Derivative: Derivative;
-
-    /// The call.
-    fn call(self) -> (Self::Value, Self::Derivative);
-}
-
-/// Implemented for nothing.
-#[diagnostic::on_unimplemented(
-    message = "an active value is passed to a method that is not marked `#[adjoint]`",
-    label = "mark it, or wrap the value in `stop_gradient(..)` if that is meant as a constant"
-)]
-pub trait AdjointMethod {}
-
-impl NotAdjoint {
-    /// Cannot be called.
-    pub fn linearise<A: AdjointArguments>(arguments: A, _: impl Order) -> (A::Value, A::Derivative) {
-        arguments.call()
-    }
 }
 
 /// Fails to compile if a trait in scope gives one of these names to a method that Rust would pick before ours.

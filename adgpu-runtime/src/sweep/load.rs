@@ -7,6 +7,7 @@ use std::sync::{Arc, LazyLock};
 
 use adgpu_kernels::Real;
 
+use super::stepwise::{Borrowed, Moved};
 use crate::array::{Cholesky, Matrix, SparseMatrix, Vector};
 
 /// `Is<T>: Float` says what `T: Real` does, in a way that lets the compiler rule out `&T`.
@@ -23,13 +24,14 @@ impl Float for Is<f32> {}
 /// What an intrinsic takes as an operand, behind any number of references.
 #[diagnostic::on_unimplemented(
     message = "adgpu differentiates this operation on `f64`, `f32` and its own arrays, but not on `{Self}`",
-    note = "an integer needs `as f64`",
-    note = "a method of your own that shares an intrinsic's name must be called as `Type::method(..)`, or renamed",
     note = "an iterator must show that it is one, as by `.iter()` or `.into_iter()`; a slice or `Vec` needs `Vector::from`"
 )]
 pub trait Load {
     /// The scalar or array itself.
     type Owned;
+
+    /// What keeps it until a region runs, and can give it back as it was written.
+    type Kept: From<Self::Owned>;
 
     /// A copy, in O(1).
     fn copy(&self) -> Self::Owned;
@@ -62,6 +64,7 @@ where
     Is<T>: Float,
 {
     type Owned = T;
+    type Kept = Moved<T>;
 
     #[inline(always)]
     fn copy(&self) -> T {
@@ -69,33 +72,12 @@ where
     }
 }
 
-/// Implemented for nothing.
-pub trait Never {}
-
-/// With only the implementation for scalars to choose from, the compiler would take an integer for one, and then
-/// complain at each use.
-macro_rules! integers {
-    ($($integer:ty)*) => {$(
-        #[diagnostic::do_not_recommend]
-        impl Load for $integer
-        where
-            for<'a> &'a Self: Never,
-        {
-            type Owned = Self;
-
-            fn copy(&self) -> Self {
-                *self
-            }
-        }
-    )*};
-}
-integers!(bool u8 u16 u32 u64 usize i8 i16 i32 i64 isize);
-
 macro_rules! owned {
     ($($operand:ident)*) => {$(
         #[diagnostic::do_not_recommend]
         impl<T: Real> Load for $operand<T> {
             type Owned = Self;
+            type Kept = Moved<Self>;
 
             #[inline(always)]
             fn copy(&self) -> Self {
@@ -189,23 +171,12 @@ pub fn either<A: Iterator, B: IntoIterator>(
 }
 
 /// What can be indexed while it is active.
-#[diagnostic::on_unimplemented(
-    message = "adgpu cannot follow an active value into the elements of `{Self}`",
-    note = "the elements of vectors, matrices, slices, arrays and `Vec`s can be active"
-)]
 pub trait Indexed {
     /// What stands in the brackets.
     type Index;
 
     /// The position of that element in the delta.
     fn position(&self, index: Self::Index) -> usize;
-}
-
-/// See `Indexed::position`.
-#[inline(always)]
-#[track_caller]
-pub fn position<C: Indexed + ?Sized>(container: &C, index: C::Index) -> usize {
-    container.position(index)
 }
 
 /// The first position in a range.
@@ -220,7 +191,6 @@ pub fn start_of(range: &impl RangeBounds<usize>) -> usize {
 
 macro_rules! indexed {
     ($([$($generics:tt)*] $container:ty, $index:ty: |$this:pat_param, $at:ident| $position:expr;)*) => {$(
-        #[diagnostic::do_not_recommend]
         impl<$($generics)*> Indexed for $container {
             type Index = $index;
 
@@ -249,6 +219,7 @@ macro_rules! pointers {
         #[diagnostic::do_not_recommend]
         impl<P: Load> Load for $pointer {
             type Owned = P::Owned;
+            type Kept = Borrowed<P::Owned>;
 
             #[inline(always)]
             fn copy(&self) -> P::Owned {

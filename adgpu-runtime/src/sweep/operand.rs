@@ -10,7 +10,7 @@ use super::second_order::bent::{Bendable, Count};
 use super::second_order::regions::{Moving, shaped};
 use super::second_order::scalars::ScalarBend;
 use super::second_order::{Bend, bend_of};
-use super::{Delta, Linear, Wanted, Whole};
+use super::{Delta, Linear, Shadow, Wanted, Whole};
 use crate::array::{Matrix, SparseMatrix, Vector};
 use crate::ops::{self, ArrayDelta, MapRecord, OperandDelta, OperandDeltas};
 use crate::rules::{chain, gate};
@@ -21,7 +21,7 @@ pub trait Operand: Clone + 'static {
     /// Its precision.
     type Real: Real;
     /// Its tangent or adjoint.
-    type Delta: Delta;
+    type Delta: Shadow;
     /// The result of a region with this operand and others that would give `Rest`.
     type Or<Rest: Value<Real = Self::Real>>: Value<Real = Self::Real>;
 
@@ -304,7 +304,7 @@ pub trait Operands<const N: usize>: Clone + 'static {
     /// The first array among them, or else a scalar.
     type Value: Value<Real = Self::Real>;
     /// A tuple of their deltas.
-    type Deltas: Clone;
+    type Deltas: super::call::Operands;
 
     /// The numbers, in a region of scalars.
     fn scalars(self) -> [Self::Real; N];

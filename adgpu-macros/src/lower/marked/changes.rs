@@ -14,7 +14,7 @@ use crate::types::Kind;
 
 impl Lowering<'_> {
     /// The names that code with this scan uses, those of the closures that it names included.
-    pub(super) fn free_uses(&self, scan: &Scan) -> Vec<(Ident, Use)> {
+    pub(in crate::lower) fn free_uses(&self, scan: &Scan) -> Vec<(Ident, Use)> {
         let (mut uses, mut closures, mut next) = (scan.uses.clone(), Vec::new(), 0);
         while let Some((name, _)) = uses.get(next).cloned() {
             if let (Some(Binding::Closure(closure)), false) = (self.binding(&name), closures.contains(&name)) {

@@ -125,7 +125,7 @@ struct Loan {
     copy: TokenStream,
 }
 
-/// Of a passive struct only the fields in use are kept, so that it need not be `Clone`.
+/// Of a struct only the fields in use are kept, so that it need not be `Clone`.
 fn loans(repeated: &Repeated) -> Vec<Loan> {
     let mut loans = Vec::new();
     for captured in repeated.captured.iter().filter(|captured| !captured.is_written) {
@@ -134,7 +134,7 @@ fn loans(repeated: &Repeated) -> Vec<Loan> {
             repeated.mentioned.iter().filter(|path| *root == path[0]).map(|path| path.get(1)).collect();
         fields.sort();
         fields.dedup();
-        if captured.inner.is_some() || fields.contains(&None) {
+        if fields.contains(&None) {
             fields = vec![None];
         }
         for field in fields {

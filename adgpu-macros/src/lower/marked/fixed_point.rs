@@ -61,7 +61,8 @@ impl<'a> Lowering<'a> {
             this.run(quote_spanned!(span=> #solver.count();));
             for captured in repeated.counters() {
                 let (recent, copy) = (marked.recent(captured), captured.copy());
-                this.run(quote!(#recent.note(|| #copy);));
+                let doubt = captured.doubt().map(|is_counter| quote!(if #is_counter));
+                this.run(quote!(#doubt { #recent.note(|| #copy); }));
             }
             for captured in &progress.kept {
                 let (holder, copy) = (captured.holder("top"), captured.copy());

@@ -9,9 +9,9 @@ use syn::visit::Visit;
 
 use super::exits::Site;
 use super::fixed_point::Progress;
-use super::repeat::{Captured, Repeated, nested_pairs, reference};
+use super::repeat::{Captured, Repeated, carried, nested_pairs, reference};
 use super::{Marked, Pass, slice};
-use crate::ir::{Form, Frame, Runs, Special, Statement};
+use crate::ir::{Condition, Form, Frame, Runs, Special, Statement};
 use crate::lower::Lowering;
 use crate::lower::control::Destination;
 use crate::lower::value::Value;
@@ -55,25 +55,37 @@ impl<'a> Lowering<'a> {
                 this.run(quote!(let #holder = #copy;));
                 let (recent, again) =
                     (marked.recent(captured), quote_spanned!(captured.name.span()=> __adgpu::copy(&#holder)));
-                let value = if captured.inner.is_some() {
+                let value = if captured.inner.is_some() && captured.doubt().is_none() {
                     again
                 } else {
                     quote!(#recent.ago(#trial.ago()).unwrap_or_else(|| #again))
                 };
                 start.extend([quote!(let mut #copied = #value;), captured.rebind(&copied)]);
             }
-            let places = repeated.state().map(|captured| captured.outer.mutable_reference());
+            let places = repeated.state().map(|captured| captured.carried(captured.outer.mutable_reference()));
             let state = nested_pairs(repeated.state().map(Captured::reference));
             start.extend(quote!(#(#trial.place(#places);)* #trial.note(&#state);));
             let end = quote!(#trial.note(&#state));
             let inner = this.inner(&repeated, Form::Iteration { trial }, start, end, span);
 
             let (result, operands) = (this.temporary(Kind::Unknown, true, span), this.inputs_of(&repeated, span));
-            let (function, parameters) = (quote_spanned!(span=> #solver.settle), &this.variables[operands[1]].name);
-            let solution = nested_pairs(repeated.state().map(|captured| captured.held(&captured.holder("again"))));
-            let (names, last_item) = (slice::names_in_derivative(&repeated.body), marked.last_item());
+            let (function, parameters) = (quote_spanned!(span=> #solver.settle), this.variables[operands[1]].name.clone());
+            let solution = nested_pairs(repeated.state().map(|captured| captured.carried(captured.held(&captured.holder("again")))));
+            let names = slice::names_in_derivative(&repeated.body);
             let matters = |counter: &Ident| names.iter().any(|name| counter == name);
-            let has_counters = matters(&last_item) || repeated.counters().any(|captured| matters(&captured.name));
+            let counters = repeated.counters().filter(|captured| matters(&captured.name));
+            let counters = counters.map(|captured| captured.doubt().unwrap_or_else(|| quote!(true)));
+            let has_item = matters(&marked.last_item());
+            let has_counters = quote!(#has_item #(|| #counters)*);
+for captured in repeated.state().filter(|captured| captured.doubt().is_some()) {
+                let problem = format!(
+                    "a `#[fixed_point]` loop changes `{}`, whose type is a parameter or a trait object\n\
+                     help: iterate on a type that is known here, or bound the parameter by `Differentiable`",
+                    captured.name
+                );
+                let is_active = Condition::any_active(captured.outer.places());
+                this.veto(is_active.and_not(Condition::Flag(captured.has_entries())), problem, captured.name.span());
+            }
             let arguments = vec![quote!(&#solution), quote!(&#parameters), quote!(#has_counters)];
             this.push(Statement::Special(Special { result, function, operands, arguments, inner: Some(inner), span }));
             progress.repeated = Some(Rc::new(repeated));
@@ -132,7 +144,9 @@ impl<'a> Lowering<'a> {
     /// Makes the present values of the view's names the output of the iteration.
     pub(super) fn show(&mut self, marked: &Marked, view: &super::View) {
         let values: Vec<_> = view.names.iter().filter_map(|name| self.named(name)).collect();
-        self.list_of(view.output, values.into_iter().map(|value| (reference(&value), value)), marked.span);
+        let is_generic = self.types.is_generic;
+        let items = values.into_iter().map(|value| (carried(reference(&value), &value, is_generic), value));
+        self.list_of(view.output, items, marked.span);
         let trial = marked.trial();
         self.run(quote!(#trial.reach_exit();));
     }

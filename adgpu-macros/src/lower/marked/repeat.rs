@@ -24,6 +24,8 @@ pub struct Captured {
     /// Its own tracked variable inside, if a derivative passes through that.
     pub inner: Option<Var>,
     pub is_written: bool,
+    /// Whether the function is generic.
+    is_generic: bool,
 }
 
 pub struct Repeated {
@@ -40,14 +42,38 @@ pub fn reference(value: &Value) -> TokenStream {
     quote_spanned!(value.span=> &#through #name)
 }
 
+/// A reference to `value`, or to a stand-in without entries if its type is not differentiable.
+pub fn carried(reference: TokenStream, value: &Value, is_generic: bool) -> TokenStream {
+    let question = Ident::new(if is_generic { "__generic_carried" } else { "__carried" }, value.span);
+    if value.kind.is_numeric() { reference } else { quote_spanned!(value.span=> __adgpu::Carried(#reference).#question()) }
+}
+
 impl Captured {
+    /// Code for it as an item of a list of deltas.
     pub fn reference(&self) -> TokenStream {
-        reference(&self.outer)
+        self.carried(reference(&self.outer))
+    }
+
+    /// The same for another reference to it.
+    pub fn carried(&self, reference: TokenStream) -> TokenStream {
+        carried(reference, &self.outer, self.is_generic)
+    }
+
+    /// Whether its type shows that it has real numbers.
+    pub fn has_entries(&self) -> TokenStream {
+        let reference = reference(&self.outer);
+        quote!(__adgpu::and(__adgpu::varies(__adgpu::type_of(#reference).__delta()), __adgpu::known(__adgpu::type_of(#reference).__is_differentiable())))
+    }
+
+    /// Whether it is a counter, if it is written and that is not certain.
+    pub fn doubt(&self) -> Option<TokenStream> {
+        let has_entries = self.has_entries();
+        (self.inner.is_some() && !self.outer.kind.is_numeric()).then(|| quote!(!__adgpu::Flag::holds(#has_entries)))
     }
 
     /// Code for a copy of it that can be written to.
     pub fn copy(&self) -> TokenStream {
-        let (reference, span) = (self.reference(), self.name.span());
+        let (reference, span) = (reference(&self.outer), self.name.span());
         match self.outer.borrow {
             Borrow::Mutable => quote_spanned!(span=> __adgpu::Copied::of(#reference)),
             _ => quote_spanned!(span=> __adgpu::copy(#reference)),
@@ -89,9 +115,9 @@ impl Repeated {
         self.captured.iter().filter(|captured| captured.inner.is_some() && !captured.is_written)
     }
 
-    /// The passive variables that the body changes and depends on.
+    /// The variables that the body changes and depends on, and that are passive or may be so by their types.
     pub fn counters(&self) -> impl Iterator<Item = &Captured> + Clone {
-        self.written().filter(|captured| captured.inner.is_none())
+        self.written().filter(|captured| captured.inner.is_none() || captured.doubt().is_some())
     }
 
     pub fn written(&self) -> impl Iterator<Item = &Captured> + Clone {
@@ -134,14 +160,15 @@ impl<'a> Lowering<'a> {
                 self.variables[var].behind_reference = outer.borrow == Borrow::Mutable;
                 self.scope[position].binding = Binding::Variable(Local { deferred, ..Local::new(var) });
             }
-            captured.push(Captured { name: name.clone(), outer, inner, is_written: false });
+            captured.push(Captured { name: name.clone(), outer, inner, is_written: false, is_generic: self.types.is_generic });
         }
         let (output, loop_depth) = (self.temporary(Kind::Unknown, true, span), std::mem::take(&mut self.loop_depth));
+        let loop_start = std::mem::replace(&mut self.loop_start, self.scope.len());
         let mut body = self.nested(Destination::Nowhere, |this, _| {
             lower(this, output);
             None
         });
-        (self.scope, self.loop_depth) = (outer_scope, loop_depth);
+        (self.scope, self.loop_depth, self.loop_start) = (outer_scope, loop_depth, loop_start);
 
         let (mut read, mut written) = (HashSet::new(), HashSet::new());
         body.walk(&mut |statement| {
@@ -208,7 +235,7 @@ impl<'a> Lowering<'a> {
     pub(super) fn stand_in(&mut self, name: &Ident, original: &Value) -> Var {
         original.roots().into_iter().chain(original.root).for_each(|root| self.variables[root].other_uses += 1);
         let var = self.add_variable(name.clone(), original.kind, true);
-        self.variables[var].mutable = original.writable;
+        (self.variables[var].mutable, self.variables[var].origin) = (original.writable, original.place().cloned());
         var
     }
 
@@ -222,12 +249,16 @@ impl<'a> Lowering<'a> {
         span: Span,
     ) -> Box<Inner> {
         let inputs = [(); 2].map(|()| self.temporary(Kind::Unknown, true, span));
+        // Their types are noted outside, since the function may get only some of their fields.
+        repeated.parameters().filter_map(|captured| captured.inner).for_each(|var| self.push(Statement::Witness(var)));
         let body = self.nested(Destination::Nowhere, |this, _| {
             this.run(start);
             let lists: [Vec<_>; 2] = [repeated.state().collect(), repeated.parameters().collect()];
             for (list, input) in lists.iter().zip(inputs) {
                 for (k, var) in list.iter().filter_map(|captured| captured.inner).enumerate() {
-                    this.witness(var);
+                    if input == inputs[0] {
+                        this.witness(var);
+                    }
                     this.push(Statement::Copy { from: Some(nth_of_pairs(input, k)), to: var.into(), span });
                 }
             }

@@ -31,7 +31,7 @@ pub use iteration::Trial;
 use iteration::{Body, CANNOT_REPEAT, Record};
 pub use schedule::Recent;
 use settled::Settled;
-pub use settled::judged_tangent;
+pub use settled::judge_tangent;
 use solver::Solver;
 use survey::{History, Survey};
 pub(super) use warm_start::Start;

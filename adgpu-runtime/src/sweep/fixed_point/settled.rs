@@ -3,7 +3,7 @@
 use super::iteration::mean;
 use super::solver::Solver;
 use crate::sweep::second_order::BENDING;
-use crate::sweep::{Delta, Derivative, Differentiable, Entries, Linear, Slot, Wanted, context, take};
+use crate::sweep::{Call, Delta, Derivative, Differentiable, Entries, Linear, Shadow, Slot, Wanted, context, take};
 
 /// The wish of an iteration's first input alone.
 const STATE: Wanted = Wanted(1);
@@ -20,8 +20,8 @@ pub struct Settled<S, D> {
 impl<S, P, D> Linear for Settled<S, D>
 where
     S: Differentiable + 'static,
-    P: Delta,
-    D: Derivative<Inputs = (Slot<S::Delta, true>, Slot<P, false>), Output: Delta>,
+    P: Shadow,
+    D: Derivative<Inputs = (Slot<S::Delta, true>, Slot<P, false>), Output: Shadow>,
 {
     type Inputs = (S::Delta, P);
     type Output = D::Output;
@@ -77,21 +77,14 @@ where
     }
 }
 
-/// The tangent of a whole function, whose result is `value`. `zeros` makes empty inputs.
+/// Follows the tangent of a whole function, whose result is `value`. 
 ///
 /// A tangent cannot tell whether the result depends on entries of a loop that have not converged, or on a free constant
 /// that it never stirs: that of a bisection is zero from the start. So if it meets a loop, an adjoint follows to judge.
 #[inline]
-pub fn judged_tangent<V: Differentiable, D: Derivative<Output = V::Delta>>(
-    derivative: &D,
-    inputs: &mut D::Inputs,
-    value: &V,
-    zeros: impl FnOnce() -> D::Inputs,
-) -> D::Output {
-    let tangent = derivative.tangent(inputs);
+pub fn judge_tangent<V: Differentiable>(record: &impl Call, value: &V,  wanted: Wanted) {
     if context::awaits_adjoint() {
-        let cotangent = Entries::of(value, Delta::zero()).noise(0).into_delta(value);
-        derivative.adjoint(cotangent, &mut zeros(), Wanted::ALL);
+        let cotangent: V::Delta = Entries::of(value, Delta::zero()).noise(0).into_delta(value);
+        record.adjoint(&mut (cotangent, ()), wanted);
     }
-    tangent
 }

@@ -16,7 +16,8 @@ pub(super) mod scalars;
 
 use std::cell::RefCell;
 
-use super::{Delta, Derivative, Linear, Wanted};
+use super::call::Slots;
+use super::{Call, Delta, Linear, Shadow, Wanted};
 
 /// How many derivatives a forward sweep prepares for, and of which inputs.
 pub trait Order: Copy + 'static {
@@ -180,16 +181,17 @@ impl<R: Linear<Inputs: Clone, Output: Delta>, B: Bend<R>> Linear for Remembering
 const REMEMBERING: u64 = 1 << 62;
 pub(super) const BENDING: u64 = 1 << 63;
 
-/// The gradient and its tangent along `direction`. `zeros` makes empty inputs.
-pub fn gradient_and_its_tangent<D: Derivative<Output: Delta>>(
-    derivative: D,
-    seed: D::Output,
-    mut direction: D::Inputs,
-    zeros: impl Fn() -> D::Inputs,
-) -> [D::Inputs; 2] {
-    derivative.tangent(&mut direction);
-    let [mut gradient, mut product] = [zeros(), zeros()];
-    derivative.adjoint(seed, &mut gradient, Wanted(!Wanted::PHASE | REMEMBERING));
-    derivative.adjoint(Delta::zero(), &mut product, Wanted(!Wanted::PHASE | BENDING));
-    [gradient, product]
+/// The slots with the gradient, and those with its tangent along `direction`. `zeros` makes empty ones.
+pub fn gradient_and_its_tangent<R: Shadow, S: Slots>(
+    record: impl Call,
+    seed: R,
+    direction: S,
+    zeros: impl Fn() -> S,
+    wanted: Wanted,
+) -> [S; 2] {
+    record.tangent(&mut (R::zero(), direction));
+    let [mut gradient, mut product] = [(seed, zeros()), (R::zero(), zeros())];
+    record.adjoint(&mut gradient, Wanted(wanted.0 | REMEMBERING));
+    record.adjoint(&mut product, Wanted(wanted.0 | BENDING));
+    [gradient.1, product.1]
 }

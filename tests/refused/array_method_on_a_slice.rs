@@ -12,7 +12,9 @@ impl Total for [f64] {
 
 #[adjoint]
 fn cost(x: &[f64]) -> f64 {
-    x.sum()
+    x.sum() //~ an active value is passed to `sum`, which is not marked `#[adjoint]`
 }
 
-fn main() {}
+fn main() {
+    let _ = cost_grad(&[0.7, 0.4]);
+}

@@ -9,12 +9,12 @@ struct Amplifier {
 
 #[adjoint]
 fn directly(x: f64) -> f64 {
-    let amplifier = Amplifier { input: 1.0, gain: x };
+    let amplifier = Amplifier { input: 1.0, gain: x }; //~ an active value is stored where there is no room for its derivative
     amplifier.gain
 }
 
 #[adjoint]
-fn set(v: f64, target: &mut f64) {
+fn set(v: f64, target: &mut f64) { //~ an active value is stored in `target`, where a caller cannot follow it
     *target = v;
 }
 
@@ -25,4 +25,7 @@ fn by_a_callee(x: f64) -> f64 {
     amplifier.gain
 }
 
-fn main() {}
+fn main() {
+    let _ = directly_grad(0.7);
+    let _ = by_a_callee_grad(0.7);
+}

@@ -14,7 +14,7 @@ impl Segment {
 
 #[adjoint]
 fn length(segment: &Segment) -> f64 {
-    segment.len()
+    segment.len() //~ an active value is passed to `len`, which is not marked `#[adjoint]`
 }
 
 trait Units {
@@ -29,7 +29,10 @@ impl Units for f64 {
 
 #[adjoint]
 fn converted(x: f64) -> f64 {
-    x.to(100.0)
+    x.to(100.0) //~ adgpu took `to` for the standard method, but this type has its own
 }
 
-fn main() {}
+fn main() {
+    let _ = length_grad(&Segment { start: 0.0, end: 1.0 });
+    let _ = converted_grad(0.7);
+}

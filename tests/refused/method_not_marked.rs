@@ -12,7 +12,9 @@ impl Spring {
 
 #[adjoint]
 fn cost(x: f64, spring: &Spring) -> f64 {
-    spring.energy(x)
+    spring.energy(x) //~ an active value is passed to `energy`, which is not marked `#[adjoint]`
 }
 
-fn main() {}
+fn main() {
+    let _ = cost_grad(0.7, &Spring { stiffness: 1.0 });
+}

@@ -1,0 +1,189 @@
+//! The delta of a value whose type the code at hand does not know: a type parameter, a trait object or a closure.
+//!
+//! It mostly passes through whole, to code that does know. It is taken apart only where a field or an element is used.
+
+use std::any::Any;
+
+use adgpu_kernels::Real;
+
+use super::activity::Yes;
+use super::shadow::{cast, mismatch};
+use super::{Delta, Elements, Fields, List, Shadow, convert};
+use crate::ops::ArrayDelta;
+
+/// Any delta.
+#[derive(Clone)]
+pub struct Dynamic(Content);
+
+#[derive(Clone)]
+enum Content {
+    Zero,
+    Number(f64),
+    Whole(Box<dyn Whole>),
+    List(List<Dynamic>),
+    Members(Members),
+}
+
+/// The deltas of the fields of a tuple or a struct, each by the number of its name.
+#[derive(Clone, Default)]
+pub struct Members {
+    fields: Vec<(u64, Dynamic)>,
+    /// Whether they are known to be a struct's, which no tuple can take.
+    pub(super) is_of_struct: bool,
+}
+
+impl Members {
+    /// With one more.
+    #[must_use]
+    pub fn with(mut self, name: u64, delta: impl Shadow) -> Self {
+        self.fields.push((name, convert(delta)));
+        self
+    }
+
+    /// Takes one out, if it is there.
+    pub fn take<D: Shadow>(&mut self, name: u64) -> Option<D> {
+        let position = self.fields.iter().position(|&(known, _)| known == name)?;
+        Some(convert(self.fields.swap_remove(position).1))
+    }
+
+    fn entry(&mut self, name: u64) -> &mut Dynamic {
+        let position = self.fields.iter().position(|&(known, _)| known == name).unwrap_or(self.fields.len());
+        self.fields.extend((position == self.fields.len()).then(|| (name, Dynamic::zero())));
+        &mut self.fields[position].1
+    }
+}
+
+/// A delta with its own type.
+trait Whole: Any {
+    fn copy(&self) -> Box<dyn Whole>;
+    fn add(&mut self, other: Dynamic);
+    /// Its outermost level as a [`Dynamic`].
+    fn open(self: Box<Self>) -> Dynamic;
+}
+
+impl<D: Shadow> Whole for D {
+    fn copy(&self) -> Box<dyn Whole> {
+        Box::new(self.clone())
+    }
+
+    fn add(&mut self, other: Dynamic) {
+        Delta::add(self, convert(other));
+    }
+
+    fn open(self: Box<Self>) -> Dynamic {
+        self.reshape()
+    }
+}
+
+impl Clone for Box<dyn Whole> {
+    fn clone(&self) -> Self {
+        Whole::copy(&**self)
+    }
+}
+
+impl Dynamic {
+    pub(super) fn of<D: Shadow>(delta: D) -> Self {
+        match cast::<D, f64>(delta).or_else(|delta| cast::<D, f32>(delta).map(f64::from)) {
+            Ok(number) => Self(Content::Number(number)),
+            Err(delta) => Self(Content::Whole(Box::new(delta))),
+        }
+    }
+
+    /// The delta of a struct, which converts to nothing but a [`Dynamic`].
+    pub fn of_members<To: Shadow>(members: Members) -> To {
+        cast(Self(Content::Members(Members { is_of_struct: true, ..members }))).unwrap_or_else(|_| mismatch())
+    }
+
+    fn opened(&mut self) -> &mut Content {
+        self.0 = match std::mem::replace(&mut self.0, Content::Zero) {
+            Content::Whole(whole) => whole.open().0,
+            open => open,
+        };
+        &mut self.0
+    }
+}
+
+impl Delta for Dynamic {
+    #[inline]
+    fn zero() -> Self {
+        Self(Content::Zero)
+    }
+
+    fn add(&mut self, other: Self) {
+        match (&mut self.0, other.0) {
+            (_, Content::Zero) => {}
+            (sum @ Content::Zero, term) => *sum = term,
+            (Content::Whole(sum), term) => Whole::add(&mut **sum, Self(term)),
+            (_, Content::Whole(mut term)) => {
+                Whole::add(&mut *term, std::mem::replace(self, Self::zero()));
+                self.0 = Content::Whole(term);
+            }
+            (Content::Number(sum), Content::Number(term)) => *sum += term,
+            (Content::List(sum), Content::List(term)) => Delta::add(sum, term),
+            (Content::Members(sum), Content::Members(terms)) => {
+                terms.fields.into_iter().for_each(|(key, term)| Delta::add(sum.entry(key), term));
+            }
+            _ => mismatch(),
+        }
+    }
+}
+
+impl Shadow for Dynamic {
+    type Varies = Yes;
+
+    fn reshape<To: Shadow>(self) -> To {
+        match self.0 {
+            Content::Zero => To::zero(),
+            Content::Number(number) => To::from_number(number),
+            Content::List(list) => To::from_list(list.0),
+            Content::Members(members) => To::from_members(members),
+            Content::Whole(whole) if (&*whole as &dyn Any).is::<To>() => {
+                *(whole as Box<dyn Any>).downcast().expect("that is its type")
+            }
+            Content::Whole(whole) => match whole.open().0 {
+                Content::Members(members) => To::from_tuple(members),
+                open => Self(open).reshape(),
+            },
+        }
+    }
+
+    fn from_number(number: f64) -> Self {
+        Self(Content::Number(number))
+    }
+
+    fn from_list<E: Shadow>(elements: Vec<E>) -> Self {
+        Self(Content::List(List(elements.into_iter().map(convert).collect())))
+    }
+
+    fn from_array<T: Real>(array: ArrayDelta<T>) -> Self {
+        Self::from_list(array.into_vec())
+    }
+
+    fn from_tuple(members: Members) -> Self {
+        Self(Content::Members(members))
+    }
+}
+
+impl<const VARIANT: u64, const NAME: u64> Fields<VARIANT, NAME, Self> for Dynamic {
+    fn field(&mut self) -> &mut Self {
+        let content = self.opened();
+        if let Content::Zero = content {
+            *content = Content::Members(Members::default());
+        }
+        let Content::Members(members) = content else { mismatch() };
+        members.entry(NAME)
+    }
+}
+
+impl Elements for Dynamic {
+    type Element = Self;
+
+    fn update<R>(&mut self, k: usize, action: impl FnOnce(&mut Self) -> R) -> R {
+        let content = self.opened();
+        if let Content::Zero = content {
+            *content = Content::List(Delta::zero());
+        }
+        let Content::List(list) = content else { mismatch() };
+        list.update(k, action)
+    }
+}
