@@ -2,45 +2,25 @@
 //!
 //! This crate is an internal part of `adgpu`; use it through that crate.
 //!
-//! `#[adjoint]` is a small compiler. Its passes, in order: `signature` and `prepare` read the item; `lower` makes the
-//! `ir`, guided by `survey`, `activity` and `hazards`, with an `expansion` for each standard method that it has no
-//! rule for; `fuse` joins element-wise regions; `linearise` splits the IR into a forward sweep and a linear program;
-//! and `emit` makes tokens of both, the program forwards and backwards.
+//! `#[adjoint]` is a small compiler, with a folder for each stage. `parse` reads the item; `lower` makes the `ir`, guided by
+//! `analysis`; `transform` fuses it and splits it into a forward sweep and a linear program; and `emit` makes tokens of
+//! both. `items` runs them. A folder uses only `ir` and those before it in this order: `parse`, `analysis`, `lower`,
+//! `transform`, `emit`, `items`.
 
-mod activity;
-mod blocks;
-mod bounds;
-mod context;
-mod declarations;
-mod derive;
-
+mod analysis;
 mod emit;
-mod expansion;
-mod formula;
-mod function;
-mod fuse;
-mod hazards;
 mod ir;
-mod keepers;
-mod linearise;
+mod items;
 mod lower;
-mod marks;
-mod names;
-mod origins;
-mod prepare;
-mod refusal;
-mod rename;
-mod scan;
-mod signature;
+mod parse;
 #[cfg(test)]
 mod snapshots;
-mod sources;
-mod survey;
-mod syntax;
-mod types;
-mod variants;
+mod transform;
 
 use proc_macro::TokenStream;
+
+use items::{blocks, derive, function};
+use parse::marks;
 
 // `adgpu` documents these two where it exports them, and rustdoc would append any text from here.
 #[expect(missing_docs)]

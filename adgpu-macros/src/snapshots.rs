@@ -22,7 +22,7 @@ fn a_product_and_its_reduction_are_one_region() {
 }
 
 #[test]
-fn a_loop_saves_slopes_positions_and_its_course() {
+fn a_loop_saves_partials_positions_and_its_course() {
     let function = quote! {
         fn positive_squares(x: &[f64]) -> f64 {
             let mut total = 0.0;

@@ -6,8 +6,10 @@ pub mod array;
 pub mod check;
 mod device;
 mod error;
+mod failure;
 mod files;
 mod interop;
+mod linear;
 pub mod memory;
 #[cfg(feature = "mpi")]
 pub mod mpi;

@@ -48,7 +48,7 @@ pub struct Stats {
 pub struct FixedPointStats {
     /// Where the loop is.
     pub location: &'static Location<'static>,
-    /// The trips that it made. An inner loop is differentiated only in the recorded iteration of the outer one.
+    /// The iterations that it made. An inner loop is differentiated only in the recorded iteration of the outer one.
     pub primal_iterations: usize,
     /// The largest relative change of its state in the recorded iteration.
     pub primal_residual: f64,
@@ -64,7 +64,7 @@ pub struct FixedPointStats {
 pub struct CheckpointStats {
     /// Where the loop is.
     pub location: &'static Location<'static>,
-    /// The trips that it made.
+    /// The iterations that it made.
     pub steps: usize,
     /// The steps that were run again to get from a snapshot to a later step. Each step is also recorded once.
     pub recomputed_steps: usize,

@@ -10,7 +10,7 @@ use crate::parallel::{self, CHUNK, ranges};
 use crate::precompiled::precompiled;
 use crate::simd::vectorised;
 use crate::transfer::strong_product;
-use crate::{BLOCK, Block, Formula, Kernel, Number, Real, Slope, Write};
+use crate::{BLOCK, Block, Formula, Kernel, Number, Partial, Real, Write};
 
 /// The weight `w` that [`Elementwise::weigh`] gives to an element whose value is `v`, and what it adds up.
 #[derive(Clone, Copy, Debug)]
@@ -27,11 +27,11 @@ pub enum Weight<'a, T> {
     Tied(T),
 }
 
-/// Where [`Elementwise::weigh`] sends the products of the weights and one slope.
+/// Where [`Elementwise::weigh`] sends the products of the weights and one partial.
 #[derive(Debug)]
 pub struct Outlet<'a, T> {
-    /// The slope.
-    pub slope: Slope,
+    /// The partial.
+    pub partial: Partial,
     /// Receives each product, if it is given.
     pub entries: Option<(&'a mut [T], Write)>,
     /// Otherwise, this receives their sum.
@@ -52,14 +52,14 @@ precompiled! {
             weight: Weight<'_, Self>,
             outlets: &mut [Outlet<'_, Self>],
         ) -> f64 = weigh;
-        /// `target = Σ factor * direction * slope`. Each direction has a factor and the index of a computed slope.
-        fn mix_slopes(
+        /// `target = Σ factor * direction * partial`. Each direction has a factor and the index of a computed partial.
+        fn mix_partials(
             kernel: &Kernel<Self>,
             operands: &[Source<'_, Self>],
             directions: &[Source<'_, Self>],
-            factors_and_slopes: &[(Self, usize)],
+            factors_and_partials: &[(Self, usize)],
             target: &mut [Self],
-        ) = mix_slopes;
+        ) = mix_partials;
     }
 }
 
@@ -85,11 +85,11 @@ fn weigh<T: Real>(
     if len <= CHUNK {
         return weigh_chunk(kernel, operands, len, 0..len, weight, outlets);
     }
-    let mut rests: Vec<_> = outlets.iter_mut().map(|outlet| (outlet.slope, outlet.entries.take())).collect();
+    let mut rests: Vec<_> = outlets.iter_mut().map(|outlet| (outlet.partial, outlet.entries.take())).collect();
     let tasks = ranges(len, CHUNK).map(|range| {
-        let parts = rests.iter_mut().map(|(slope, rest)| {
+        let parts = rests.iter_mut().map(|(partial, rest)| {
             let entries = rest.as_mut().and_then(|(rest, write)| Some((rest.split_off_mut(..range.len())?, *write)));
-            Outlet { slope: *slope, entries, total: 0.0 }
+            Outlet { partial: *partial, entries, total: 0.0 }
         });
         (parts.collect::<SmallVec<[_; 2]>>(), range)
     });
@@ -111,39 +111,42 @@ fn weigh_chunk<T: Real>(
     outlets: &mut [Outlet<'_, T>],
 ) -> f64 {
     let given = if let Weight::Given(_, source) = &weight { std::slice::from_ref(source) } else { &[] };
-    let needs_slopes = outlets.iter().any(|outlet| matches!(outlet.slope, Slope::Computed(_)));
+    let needs_partials = outlets.iter().any(|outlet| matches!(outlet.partial, Partial::Computed(_)));
     with_scratch(operands.len() + given.len() + 2 + kernel.computed, |mut scratch: &mut [Block<T>]| {
         let mut operands = Reader::new(operands, range.len(), &mut scratch);
         let mut given = Reader::new(given, range.len(), &mut scratch);
-        let [values, weights, slopes @ ..] = scratch else { unreachable!("the blocks were counted") };
+        let [values, weights, partials @ ..] = scratch else { unreachable!("the blocks were counted") };
         if let Weight::Uniform(weight) = weight {
             weights[..range.len().min(BLOCK)].fill(weight);
         }
         let (mut total, mut rest) = (0.0, blocks(range.clone()));
-        // The commonest gradient is the first slope of a plain sum. The kernel writes that in place, so that the wait
-        // for memory hides behind its arithmetic. The slopes along scalars borrow the blocks that come next.
+        // The commonest gradient is the first partial of a plain sum. The kernel writes that in place, so that the wait
+        // for memory hides behind its arithmetic. The partials along scalars borrow the blocks that come next.
         if let Weight::Uniform(weight) = weight
-            && let [Outlet { slope: Slope::Computed(0), entries: Some((entries, Write::Assign)), .. }, scalars @ ..] =
+            && let [Outlet { partial: Partial::Computed(0), entries: Some((entries, Write::Assign)), .. }, scalars @ ..] =
                 outlets
-            && scalars.iter().all(|outlet| matches!(outlet, Outlet { slope: Slope::Computed(_), entries: None, .. }))
+            && scalars
+                .iter()
+                .all(|outlet| matches!(outlet, Outlet { partial: Partial::Computed(_), entries: None, .. }))
         {
             let places = entries.as_chunks_mut().0;
             for (end, block) in (kernel.computed..=places.len()).zip(&mut rest) {
-                let slopes = &mut places[end - kernel.computed..end];
-                operands.read(block, values, |operands, values| (kernel.values_and_slopes)(operands, values, slopes));
+                let partials = &mut places[end - kernel.computed..end];
+                operands
+                    .read(block, values, |operands, values| (kernel.values_and_partials)(operands, values, partials));
                 total += sum(values).to_f64();
-                for Outlet { slope, total, .. } in &mut *scalars {
-                    let Slope::Computed(k) = *slope else { unreachable!("they were tested") };
-                    *total += sum_products(weights, &slopes[k]).to_f64();
+                for Outlet { partial, total, .. } in &mut *scalars {
+                    let Partial::Computed(k) = *partial else { unreachable!("they were tested") };
+                    *total += sum_products(weights, &partials[k]).to_f64();
                 }
                 if weight != T::ONE {
-                    update_each(&mut slopes[0], move |slope| strong_product(weight, slope));
+                    update_each(&mut partials[0], move |partial| strong_product(weight, partial));
                 }
             }
         }
         // The gradient of any other plain reduction is its weights, which likewise go straight to their place.
         if !matches!(weight, Weight::Given(..) | Weight::Uniform(_))
-            && let [Outlet { slope: Slope::Constant(1.0), entries: Some((entries, Write::Assign)), .. }] = outlets
+            && let [Outlet { partial: Partial::Constant(1.0), entries: Some((entries, Write::Assign)), .. }] = outlets
         {
             for (weights, block) in entries.chunks_mut(BLOCK).zip(&mut rest) {
                 let values = &mut values[..block.len()];
@@ -154,9 +157,9 @@ fn weigh_chunk<T: Real>(
         for block in rest {
             let local = block.start - range.start..block.end - range.start;
             let (values, weights) = (&mut values[..block.len()], &mut weights[..block.len()]);
-            if needs_slopes {
+            if needs_partials {
                 operands.read(block.clone(), values, |operands, values| {
-                    (kernel.values_and_slopes)(operands, values, slopes)
+                    (kernel.values_and_partials)(operands, values, partials)
                 });
             } else if !matches!(weight, Weight::Given(..)) {
                 operands.read(block.clone(), values, kernel.values);
@@ -167,20 +170,20 @@ fn weigh_chunk<T: Real>(
             };
             total += given.read(block, target, |given, _| weigh_block(weight, given, values, weights)).to_f64();
             for outlet in &mut *outlets {
-                let slope = match outlet.slope {
-                    Slope::Computed(k) => &slopes[k][..local.len()],
-                    Slope::Constant(slope) => {
-                        values.fill(T::constant(slope));
+                let partial = match outlet.partial {
+                    Partial::Computed(k) => &partials[k][..local.len()],
+                    Partial::Constant(partial) => {
+                        values.fill(T::constant(partial));
                         &*values
                     }
-                    Slope::Unused => unreachable!("an outlet has a slope"),
+                    Partial::Unused => unreachable!("an outlet has a partial"),
                 };
                 match &mut outlet.entries {
                     Some((entries, write)) => {
-                        write_products(&mut entries[local.clone()], weights, slope, *write);
+                        write_products(&mut entries[local.clone()], weights, partial, *write);
                         prefetch_block(entries, local.end, len);
                     }
-                    None => outlet.total += sum_products(weights, slope).to_f64(),
+                    None => outlet.total += sum_products(weights, partial).to_f64(),
                 }
             }
         }
@@ -220,7 +223,7 @@ struct Exp;
 
 impl Formula<1, 0> for Exp {
     const NAME: &'static str = "exp";
-    const SLOPES: [Slope; 1] = [Slope::Unused];
+    const PARTIALS: [Partial; 1] = [Partial::Unused];
     const READS: [bool; 1] = [false];
 
     #[inline(always)]
@@ -229,11 +232,11 @@ impl Formula<1, 0> for Exp {
     }
 }
 
-fn mix_slopes<T: Real>(
+fn mix_partials<T: Real>(
     kernel: &Kernel<T>,
     operands: &[Source<'_, T>],
     directions: &[Source<'_, T>],
-    factors_and_slopes: &[(T, usize)],
+    factors_and_partials: &[(T, usize)],
     target: &mut [T],
 ) {
     let len = target.len();
@@ -241,16 +244,17 @@ fn mix_slopes<T: Real>(
         with_scratch(operands.len() + directions.len() + 1 + kernel.computed, |mut scratch: &mut [Block<T>]| {
             let mut operands = Reader::new(operands, len, &mut scratch);
             let mut directions = Reader::new(directions, len, &mut scratch);
-            let [spare, slopes @ ..] = scratch else { unreachable!("the blocks were counted") };
+            let [spare, partials @ ..] = scratch else { unreachable!("the blocks were counted") };
             for (target, block) in chunk.chunks_mut(BLOCK).zip(blocks(range)) {
                 let spare = &mut spare[..block.len()];
-                operands
-                    .read(block.clone(), spare, |operands, spare| (kernel.values_and_slopes)(operands, spare, slopes));
+                operands.read(block.clone(), spare, |operands, spare| {
+                    (kernel.values_and_partials)(operands, spare, partials)
+                });
                 directions.read(block, target, |directions, target| {
                     let mut write = Write::Assign;
-                    for (direction, &(factor, slope)) in directions.iter().zip(factors_and_slopes) {
+                    for (direction, &(factor, partial)) in directions.iter().zip(factors_and_partials) {
                         write_each(spare, direction, move |d| strong_product(factor, d));
-                        write_products(target, spare, &slopes[slope], write);
+                        write_products(target, spare, &partials[partial], write);
                         write = Write::Add;
                     }
                 });

@@ -31,7 +31,7 @@ pub use cold::out_of_line;
 pub use elementwise::{Elementwise, Outlet, Weight};
 pub use extremes::{Extreme, Extremes};
 pub use fold::Fold;
-pub use formula::{BLOCK, Block, Formula, Kernel, Slope};
+pub use formula::{BLOCK, Block, Formula, Kernel, Partial};
 pub use huge_pages::move_to_huge_pages;
 pub use meter::Meter;
 pub use number::Number;

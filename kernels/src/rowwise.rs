@@ -7,7 +7,7 @@ use crate::elementwise::exp_block;
 use crate::fold::{fold_lanes, pairwise};
 use crate::parallel::{self, CHUNK, ranges};
 use crate::precompiled::precompiled;
-use crate::{BLOCK, Buffer, Formula, Kernel, Number, Real, Slope, View, vectorised};
+use crate::{BLOCK, Buffer, Formula, Kernel, Number, Partial, Real, View, vectorised};
 
 precompiled! {
     /// Reductions of each row. `target` has an element for each.
@@ -150,7 +150,7 @@ struct Ln;
 
 impl Formula<1, 0> for Ln {
     const NAME: &'static str = "ln";
-    const SLOPES: [Slope; 1] = [Slope::Unused];
+    const PARTIALS: [Partial; 1] = [Partial::Unused];
     const READS: [bool; 1] = [false];
 
     #[inline(always)]

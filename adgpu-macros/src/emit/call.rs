@@ -8,10 +8,12 @@ use super::code::{Code, dead};
 use super::flags::{Flag, request};
 use super::sweeps::wanted;
 use super::{hygienic, local, receiver, twin_name};
-use crate::formula::{Formula, Op};
+use crate::analysis::refusal::Refusal;
+use crate::ir::formula::{Formula, Op};
+use crate::ir::intrinsics;
+use crate::ir::names;
 use crate::ir::{Argument, Call, Callee, Condition, Method, Sources};
-use crate::{names, syntax};
-use crate::refusal::Refusal;
+use crate::parse::syntax;
 
 /// The two ways to make one call, and what the caller knows of it.
 pub struct Dispatch {
@@ -71,7 +73,9 @@ impl Bindings {
             Ok(Expr::Path(path)) if !is_receiver && (path.path.is_ident("None") || path.path.segments.len() > 1) => {
                 self.bind(path).into_token_stream()
             }
-            Ok(expr) if is_receiver && matches!(syntax::bare(&expr), Expr::Reference(_)) => self.bind(expr).into_token_stream(),
+            Ok(expr) if is_receiver && matches!(syntax::bare(&expr), Expr::Reference(_)) => {
+                self.bind(expr).into_token_stream()
+            }
             Ok(mut expr) => {
                 self.hoist(&mut expr);
                 expr.into_token_stream()
@@ -182,9 +186,10 @@ impl Code<'_> {
         let function = call.arguments.iter().all(|argument| argument.lambda.is_none()).then(|| local("function"));
         let (twin, after) = match &call.callee {
             Callee::Method(method) => (self.method_twin(method, &twin, request, &mut links), None),
-            Callee::Associated(path) => {
-                (self.associated_twin(path, &twin, request), Some(dead(quote_spanned!(span=> __choice.__name_owner();))))
-            }
+            Callee::Associated(path) => (
+                self.associated_twin(path, &twin, request),
+                Some(dead(quote_spanned!(span=> __choice.__name_owner();))),
+            ),
             Callee::Function(path) => (self.function_twin(path, function.as_ref(), &twin, request, span), None),
             _ => unreachable!("it is called by name"),
         };
@@ -195,7 +200,7 @@ impl Code<'_> {
         let may_be_count = is_method && names::is_discrete(&name.to_string());
         let is_strict =
             !may_be_count && self.variant.origins.is_certain(&condition, &self.variant.strict, self.variables);
-                if is_direct {
+        if is_direct {
             return quote_spanned!(span=> { #links __adgpu::marked(#twin) });
         }
         let plain = match (&call.callee, &function) {
@@ -205,7 +210,7 @@ impl Code<'_> {
             }
             _ => call.callee.plain_call(&plain, span),
         };
-let refusal = Refusal::Unmarked(name.to_string());
+        let refusal = Refusal::Unmarked(name.to_string());
         let call = Dispatch { plain, twin, is_active, is_strict, may_be_count, refusal, span }.code(after);
         quote!({ #links #call })
     }
@@ -275,7 +280,7 @@ let refusal = Refusal::Unmarked(name.to_string());
         let (mut path, function) = (path.path.clone(), function.into_iter());
         let turbofish = path.segments.last_mut().and_then(take_turbofish);
         let (generics, stand_in) = self.generics(turbofish.as_ref());
-                let own_stand_in = turbofish.map(|_| {
+        let own_stand_in = turbofish.map(|_| {
             quote! {
                 trait __Adjoint: ::core::marker::Sized {
                     fn linearise #stand_in(self, _: impl ::core::marker::Sized, _: __adgpu::Request<__W, __A>) -> __adgpu::Unmarked { loop {} }
@@ -292,7 +297,7 @@ let refusal = Refusal::Unmarked(name.to_string());
         }}
     }
 
-/// The generic arguments of a twin, and the parameters of a stand-in that takes them.
+    /// The generic arguments of a twin, and the parameters of a stand-in that takes them.
     fn generics(&self, turbofish: Option<&syn::AngleBracketedGenericArguments>) -> (Option<TokenStream>, TokenStream) {
         let given = || turbofish.into_iter().flat_map(|turbofish| &turbofish.args);
         let parameters = given().enumerate().filter_map(|(k, argument)| {
@@ -319,7 +324,7 @@ let refusal = Refusal::Unmarked(name.to_string());
         is_active: Flag,
         span: Span,
     ) -> TokenStream {
-        let operator = names::operator(rule).expect("it has an assigning form");
+        let operator = intrinsics::operator(rule).expect("it has an assigning form");
         let (symbol, kind) = (operator.assigning_symbol(span), format_ident!("{}Assign", operator.trait_name));
         let (formula, is_linear) =
             self.formulas.declare(&Formula::of(Op::Rule(rule), 2), &[symbol.to_string()], &[true; 2]);

@@ -5,11 +5,11 @@ use std::collections::{BTreeSet, HashMap};
 use proc_macro2::{Ident, TokenStream};
 use quote::{ToTokens, format_ident, quote, quote_spanned};
 
-use super::formula::Formulas;
-use super::sweeps::{Program, delta, record, save, trips, wanted};
+use super::sweeps::{Program, delta, iterations, record, save, wanted};
 use super::{hygienic, local};
+use crate::ir::printer::Formulas;
 use crate::ir::{Block, Control, Frame, Note, Operation, Region, Sources, Statement, Var, Variables};
-use crate::variants::Variant;
+use crate::transform::variants::Variant;
 
 pub struct Code<'f> {
     pub(super) variant: &'f Variant,
@@ -47,7 +47,7 @@ impl<'f> Code<'f> {
         quote!(#formulas #markers #code)
     }
 
-        /// The body of a function as one block, without its derivative. `is_returned` if it is the whole body.
+    /// The body of a function as one block, without its derivative. `is_returned` if it is the whole body.
     pub fn plain(&mut self, body: &Block, is_returned: bool) -> TokenStream {
         // The `return` says what the result's type is, before the questions that may need that.
         let build = |this: &mut Self| {
@@ -58,7 +58,7 @@ impl<'f> Code<'f> {
         quote!({ #statements #value })
     }
 
-/// Statements that run a forward sweep, which `run` is given, and leave its result in `value`.
+    /// Statements that run a forward sweep, which `run` is given, and leave its result in `value`.
     pub(super) fn forward(
         &mut self,
         program: &Program,
@@ -135,16 +135,16 @@ impl<'f> Code<'f> {
             Note::Type(var) => self.witness(*var),
             Note::Save { segment, saved, occurrence } => save(*segment, saved, *occurrence, self.variables),
             Note::Enter(id) => {
-                let trips = trips(*id);
-                quote!(#trips.enter();)
+                let iterations = iterations(*id);
+                quote!(#iterations.enter();)
             }
-            Note::Trip(id) => {
-                let trips = trips(*id);
-                quote!(#trips.begin();)
+            Note::Iteration(id) => {
+                let iterations = iterations(*id);
+                quote!(#iterations.begin();)
             }
-            Note::Reached { trips: id, flag } => {
-                let trips = trips(*id);
-                quote!(#trips.reach(#flag);)
+            Note::Reached { iterations: id, flag } => {
+                let iterations = iterations(*id);
+                quote!(#iterations.reach(#flag);)
             }
         }
     }
@@ -156,8 +156,9 @@ impl<'f> Code<'f> {
         if variable.kind.is_numeric() || variable.typed_by_callee {
             return quote_spanned!(name.span()=> #delta.of(&#through #name););
         }
-                        let (ty, question) = (local(format_args!("type{}", var.0)), self.variant.signature.types.delta_question());
-        let (referent, is_mutable) = (variable.may_be_reference.then(|| quote!(.__referent())), super::flags::is_mutable(var));
+        let (ty, question) = (local(format_args!("type{}", var.0)), self.variant.signature.types.delta_question());
+        let (referent, is_mutable) =
+            (variable.may_be_reference.then(|| quote!(.__referent())), super::flags::is_mutable(var));
         let mutability = referent.as_ref().map(|_| quote!(#is_mutable.is(#ty.__is_mutable());));
         let questions = quote!(#delta.is(#ty #referent.#question()); #mutability);
         if self.variant.settled.contains(&var) {
@@ -169,7 +170,7 @@ impl<'f> Code<'f> {
         dead(quote_spanned!(name.span()=> #ty.is_of(&#through #name);))
     }
 
-fn control(&mut self, control: &Control) -> TokenStream {
+    fn control(&mut self, control: &Control) -> TokenStream {
         let mut arms = TokenStream::new();
         for arm in &control.arms {
             arms.extend([arm.head.clone(), self.block(&arm.body)]);
@@ -248,9 +249,9 @@ fn control(&mut self, control: &Control) -> TokenStream {
         };
         let (rule, passive) = (format_ident!("{}", operation.intrinsic.rule, span = span), &operation.passive);
         let target = operation.target.iter().map(|(code, _)| code);
-        match operation.intrinsic.is_curved() {
-            true => quote_spanned!(span=> __adgpu::curved::#rule(#wanted, #(#operands,)* #(#passive),*)),
-            false => {
+        match operation.intrinsic.is_linear {
+            false => quote_spanned!(span=> __adgpu::nonlinear::#rule(#wanted, #(#operands,)* #(#passive),*)),
+            true => {
                 quote_spanned!(span=> __adgpu::ops::#rule(#wanted.wanted(), #(#target,)* #(#operands,)* #(#passive),*))
             }
         }

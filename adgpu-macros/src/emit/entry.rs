@@ -8,9 +8,9 @@ use syn::{FnArg, GenericArgument, GenericParam, PathArguments, Type};
 use super::flags::{Flag, request};
 use super::sweeps::{nested, nested_slot};
 use super::{Derivative, allow_lints, hygienic, local, runtime, twin_name};
-use crate::signature::{Parameter, Passing, Signature};
-use crate::syntax;
-use crate::types::{Kind, Types};
+use crate::ir::types::{Kind, Types};
+use crate::parse::signature::{Parameter, Passing, Signature};
+use crate::parse::syntax;
 
 /// `is_taken` says which names the user's own functions have.
 pub fn entry_points(signature: &Signature, derivative: &Derivative, is_taken: &dyn Fn(&Ident) -> bool) -> TokenStream {
@@ -134,7 +134,7 @@ impl Entry<'_> {
     fn vjp(&self) -> TokenStream {
         let (runtime, output, span) = (runtime(), &self.signature.output.value, self.signature.syntax.ident.span());
         let (weight, value) = (local("weight"), local("value"));
-        let ty = match (self.signature.types.kind_of(output), crate::types::first_type_argument(output)) {
+        let ty = match (self.signature.types.kind_of(output), crate::ir::types::first_type_argument(output)) {
             _ if Kind::of_type(output) == Kind::Array => quote!(&#output),
             (Kind::Scalar, _) => quote!(#output),
 

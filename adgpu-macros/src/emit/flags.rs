@@ -6,8 +6,8 @@ use quote::{quote, quote_spanned};
 use super::code::Code;
 use super::local;
 use super::sweeps::{delta, member_numbers};
+use crate::analysis::origins::{Gate, Path, typed_part};
 use crate::ir::{Condition, Place, Step, Var, Veto};
-use crate::origins::{Gate, Path, typed_part};
 
 /// A flag, as far as the macro can work it out.
 #[derive(Clone)]
@@ -21,7 +21,7 @@ impl Flag {
         Self::combined(flags, true, &quote!(or))
     }
 
-        /// Those that the compiler knows without the caller should come first: their types then reduce at once.
+    /// Those that the compiler knows without the caller should come first: their types then reduce at once.
     pub fn all(flags: impl IntoIterator<Item = Self>) -> Self {
         Self::combined(flags, false, &quote!(and))
     }
@@ -36,7 +36,11 @@ impl Flag {
                 _ => {}
             }
         }
-        codes.into_iter().rev().reduce(|b, a| quote!(__adgpu::#operator(#a, #b))).map_or(Self::Known(!deciding), Self::Code)
+        codes
+            .into_iter()
+            .rev()
+            .reduce(|b, a| quote!(__adgpu::#operator(#a, #b)))
+            .map_or(Self::Known(!deciding), Self::Code)
     }
 
     pub fn negated(self) -> Self {
@@ -101,7 +105,7 @@ pub fn is_mutable(var: Var) -> Ident {
 }
 
 impl Code<'_> {
-        /// Statements that give a name to each of the `flags` of a request.
+    /// Statements that give a name to each of the `flags` of a request.
     pub(super) fn unpack_flags(&self, output: Var, parameters: &[Var]) -> TokenStream {
         let (flags, is_result_free) = (local("flags"), free(output));
         let mut code = quote!(let (_, #is_result_free, #flags) = __adgpu::Flags::split(#flags););

@@ -8,7 +8,7 @@ use super::flags::Flag;
 use super::sweeps::{Input, Program, nested, nested_slot};
 use super::{hygienic, local};
 use crate::ir::Lambda;
-use crate::linearise::linearise;
+use crate::transform::linearise::linearise;
 
 impl Code<'_> {
     /// The two closures. The stand-in for a twin says nothing of the second one's types, so witnesses, which `before`
@@ -27,7 +27,7 @@ impl Code<'_> {
         let (links, result): (Vec<_>, _) = ((0..names.len()).map(witness).collect(), witness(names.len()));
         before.extend(quote!(#(let #links = __adgpu::Witness::new();)* let #result = __adgpu::Witness::new();));
         let (types, patterns) = (dead(quote!(#(#links.is_of(&#names);)*)), lambda.syntax.inputs.iter());
-        let body = syn::parse2::<syn::Expr>(plain.clone()).map(|closure| match crate::syntax::bare(&closure) {
+        let body = syn::parse2::<syn::Expr>(plain.clone()).map(|closure| match crate::parse::syntax::bare(&closure) {
             syn::Expr::Closure(closure) => closure.body.clone(),
             _ => unreachable!("it is a closure"),
         });
@@ -45,7 +45,8 @@ impl Code<'_> {
         let is_active = Flag::any(written.map(|capture| self.is_active(&capture.inner.into())));
         let problem = "this closure changes an active value, and is called where adgpu cannot follow that\n\
                        help: call it in a statement of its own, outside macros, guards, and methods such as `all` or `count`";
-        Flag::all([is_active, Flag::Code(hygienic!(answer.is_unasked()))]).veto(problem, syn::spanned::Spanned::span(&lambda.syntax.body))
+        Flag::all([is_active, Flag::Code(hygienic!(answer.is_unasked()))])
+            .veto(problem, syn::spanned::Spanned::span(&lambda.syntax.body))
     }
 
     fn lambda_sweep(&mut self, lambda: &Lambda) -> TokenStream {
@@ -86,9 +87,9 @@ impl Code<'_> {
             .iter()
             .map(|&var| if self.variables[var].tracked { quote!(_) } else { quote!(__adgpu::Constant) });
         let derivative = program.derivative(&nested(parameters.chain([captures])), &quote!(_));
-                hygienic! {
+        hygienic! {
             let answer = __adgpu::Answer::new(|| ());
-            
+
             let __adgpu::Request(wanted, flags) = answer.request().of_order::<__Order>();
             #forward
             answer.finish((value, __adgpu::Callee(#derivative)))

@@ -7,7 +7,7 @@ use super::code::Code;
 use super::local;
 use super::sweeps::{Input, Program, wanted};
 use crate::ir::{Form, Inner, Sources, Special};
-use crate::linearise::linearise;
+use crate::transform::linearise::linearise;
 
 impl Code<'_> {
     pub(super) fn special(&mut self, special: &Special, recorded: Option<&Sources>) -> TokenStream {

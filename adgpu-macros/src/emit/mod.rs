@@ -4,7 +4,7 @@ mod call;
 mod code;
 mod entry;
 mod flags;
-mod formula;
+
 mod lambda;
 mod marked;
 mod receiver;
@@ -15,11 +15,10 @@ mod twin;
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::{ToTokens, format_ident, quote};
 
-use crate::signature::Signature;
+use crate::parse::signature::Signature;
 use code::Code;
 pub use entry::entry_points;
-pub use formula::lone_region;
-pub use receiver::route;
+
 pub use sweeps::field_number;
 pub use twin::{Derivative, Twin};
 
@@ -63,8 +62,11 @@ pub fn primal(signature: &Signature, derivative: &Derivative, block: &syn::Block
     }
     let mut code = Code::new(variant);
     // With any other type for a generic scalar, the function must still compile.
-    let body =
-        if types.floats.is_empty() { code.plain(&variant.lowered.function.body, true) } else { block.to_token_stream() };
+    let body = if types.floats.is_empty() {
+        code.plain(&variant.lowered.function.body, true)
+    } else {
+        block.to_token_stream()
+    };
     let (names, whole) = (&variant.lowered.intrinsics, &output.whole);
     let probes = (!names.is_empty()).then(|| quote!(__adgpu::intrinsics!(#(#names)*);));
     let body = code.finish(match output.is_result && output.own_error().is_none() {

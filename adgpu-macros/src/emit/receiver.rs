@@ -1,4 +1,4 @@
-//! The search for a method's twin, and the handing over of its receiver. The runtime's `receiver` explains it.
+//! The handing over of a method's receiver to its twin. The runtime's `receiver` explains it.
 
 use std::cell::RefCell;
 use std::collections::BTreeSet;
@@ -8,27 +8,8 @@ use quote::{format_ident, quote, quote_spanned};
 
 use super::{hygienic, local};
 use crate::ir::Method;
-use crate::syntax;
-
-const PREFIX: &str = "__has_";
-
-/// The method that says that `method` has a twin.
-pub fn marker(method: &Ident) -> Ident {
-    format_ident!("{PREFIX}{method}", span = method.span())
-}
-
-/// The route to the twin of `method`. The receiver is not evaluated.
-pub fn route(method: &Ident, receiver: &TokenStream) -> TokenStream {
-    let marker = marker(method);
-    quote_spanned! {method.span()=>
-        if false {
-            loop {}
-            __adgpu::type_of(&#receiver).__referent().__referent().imagined().#marker().#marker().#marker().__route()
-        } else {
-            __adgpu::Route::new()
-        }
-    }
-}
+use crate::lower::route::{PREFIX, route};
+use crate::parse::syntax;
 
 /// For each marker that `code` calls, the stand-ins that take a step of `Deref` or else stay where they are.
 pub fn markers(code: &TokenStream) -> TokenStream {

@@ -10,10 +10,10 @@ use super::code::Code;
 use super::flags::{Flag, request};
 use super::sweeps::nested;
 use super::{hygienic, local};
-use crate::formula::{Formula, Op};
+use crate::analysis::refusal::Refusal;
+use crate::ir::formula::{Formula, Op};
+use crate::ir::intrinsics;
 use crate::ir::{Handing, Method, Var, Written, WrittenStep};
-use crate::names;
-use crate::refusal::Refusal;
 
 /// A value among the steps.
 struct Outcome {
@@ -95,13 +95,16 @@ impl Code<'_> {
         });
         let leaves: Vec<_> = leaves.collect();
         let names: Vec<_> = (0..operands.len()).map(operand_name).collect();
-                let run = order.as_ref().map_or_else(|| quote_spanned!(span=> value()), |order| quote_spanned!(span=> linearise(#order)));
+        let run = order
+            .as_ref()
+            .map_or_else(|| quote_spanned!(span=> value()), |order| quote_spanned!(span=> linearise(#order)));
         let otherwise = match written {
             Written::Omitted if order.is_some() => quote!(record_of_arrays()),
             Written::Omitted => quote!(of_arrays()),
             _ => {
                 let mut steps = Steps { operands, is_recorded: order.is_some(), ..Steps::default() };
-                let (Outcome { code, node, .. }, statements) = (self.step(written, Handing::ByValue, &mut steps), steps.finish());
+                let (Outcome { code, node, .. }, statements) =
+                    (self.step(written, Handing::ByValue, &mut steps), steps.finish());
                 let result = if order.is_some() { quote!((#code, __adgpu::Steps(#node))) } else { code };
                 quote_spanned!(span=> or(|(#(mut #names,)*)| { #(let #names = __adgpu::written(&mut #names);)* #statements #result }))
             }
@@ -109,13 +112,13 @@ impl Code<'_> {
         quote_spanned!(span=> __adgpu::Region(#kind, (#(#leaves,)*)).__choose().#run.#otherwise)
     }
 
-fn step(&mut self, written: &Written, handing: Handing, steps: &mut Steps) -> Outcome {
+    fn step(&mut self, written: &Written, handing: Handing, steps: &mut Steps) -> Outcome {
         let (outcome, is_kept) = match written {
-                        Written::Literal(value) => {
+            Written::Literal(value) => {
                 let value = Literal::f64_unsuffixed(*value);
                 (Outcome::passive(quote!((#value))), false)
             }
-Written::Operand(var) => (self.operand_of_steps(*var, handing, steps), self.variables[*var].is_kept),
+            Written::Operand(var) => (self.operand_of_steps(*var, handing, steps), self.variables[*var].is_kept),
             Written::Step(step) => (self.operation_of_steps(step, steps), false),
             Written::Omitted => unreachable!("a region is omitted as a whole"),
         };
@@ -131,7 +134,7 @@ Written::Operand(var) => (self.operand_of_steps(*var, handing, steps), self.vari
         } else {
             quote!(#name)
         };
-                if !steps.is_recorded || !variable.tracked {
+        if !steps.is_recorded || !variable.tracked {
             return Outcome::passive(code);
         }
         let (delta, is_active) = (self.delta_of_step(&name, steps), steps.named(self.is_active(&var.into())));
@@ -208,13 +211,16 @@ Written::Operand(var) => (self.operand_of_steps(*var, handing, steps), self.vari
             (codes[1], parts[1]) = (quote!(__adgpu::Exponent::whole(#exponent)), quote!(__adgpu::written(&mut #name)));
         }
         let (span, (plain, arguments), mut before) = (step.span, spelled(step, &parts, is_place), TokenStream::new());
-        let method = Method { name: Ident::new(&step.name, span), turbofish: None, may_change: false, may_move: !is_place };
+        let method =
+            Method { name: Ident::new(&step.name, span), turbofish: None, may_change: false, may_move: !is_place };
         let twin = self.method_twin(&method, &arguments, &request_of_step(flags), &mut before);
         let (is_active, refusal) = (Flag::any(flags.iter().cloned()), Refusal::Unmarked(step.name.clone()));
         let own = Dispatch { plain, twin, is_active, is_strict: false, may_be_count: false, refusal, span }.code(None);
         let order = hygienic!(wanted.everything());
         match self.lone_step(step, &codes, flags) {
-            Some(region) => quote_spanned!(span=> #region.__choose().linearise(#order).or(|(#(mut #names,)*)| { #before #own })),
+            Some(region) => {
+                quote_spanned!(span=> #region.__choose().linearise(#order).or(|(#(mut #names,)*)| { #before #own }))
+            }
             None => quote!(match (#(#codes,)*) { (#(mut #names,)*) => { #before #own } }),
         }
     }
@@ -225,8 +231,8 @@ fn request_of_step(flags: &[Flag]) -> TokenStream {
     request(&hygienic!(wanted.everything()), Flag::Known(true), arguments)
 }
 
-fn operator(step: &WrittenStep) -> Option<&'static names::Operator> {
-    if let Some(Op::Rule(rule)) = step.op { names::operator(rule) } else { None }
+fn operator(step: &WrittenStep) -> Option<&'static intrinsics::Operator> {
+    if let Some(Op::Rule(rule)) = step.op { intrinsics::operator(rule) } else { None }
 }
 
 /// The operation as the user wrote it, and its receiver and arguments there. The first operand may refer to a place.

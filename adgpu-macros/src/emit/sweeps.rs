@@ -7,7 +7,7 @@ use quote::{quote, quote_spanned};
 
 use super::local;
 use crate::ir::{Argument, Member, Note, Occurrence, Place, Saved, Statement, Step, Var, Variables};
-use crate::linearise::{Linearised, Loop, Map, Part, Segment};
+use crate::transform::linearise::{Linearised, Loop, Map, Part, Segment};
 
 /// The tangent or adjoint of a variable. In the forward sweep the same name stands for its type.
 pub fn delta(var: Var, variables: &Variables) -> Ident {
@@ -28,8 +28,8 @@ fn tape(segment: usize) -> Ident {
     local(format_args!("tape{segment}"))
 }
 
-pub fn trips(id: usize) -> Ident {
-    local(format_args!("trips{id}"))
+pub fn iterations(id: usize) -> Ident {
+    local(format_args!("iterations{id}"))
 }
 
 /// A tuple of the segment's records, and an array of its positions.
@@ -180,7 +180,7 @@ impl<'p> Program<'p> {
                 }
                 Part::Loop(Loop { id, flags, parts, .. }) => {
                     self.survey(parts);
-                    [Some((trips(*id), quote!(__adgpu::Trips::<#flags>::new()), Occurrence::Repeated)), None]
+                    [Some((iterations(*id), quote!(__adgpu::Iterations::<#flags>::new()), Occurrence::Repeated)), None]
                 }
             };
             self.stores.extend(stores.into_iter().flatten());
@@ -259,15 +259,15 @@ impl<'p> Program<'p> {
         quote!(#start #(let mut #stacks = #stacks.#read();)* #body #finish #result)
     }
 
-    /// The parts of one level. `reached` holds the flags of the current trip, if the level is a loop.
+    /// The parts of one level. `reached` holds the flags of the current iteration, if the level is a loop.
     fn parts(&self, parts: &[Part], reached: Option<&Ident>, sweep: Sweep) -> TokenStream {
         ordered(parts, sweep, |part| {
             let (flag, code) = match part {
                 Part::Segment(segment) => (segment.flag, self.segment(segment, sweep)),
                 Part::Loop(Loop { id, flag, parts, .. }) => {
-                    let (trips, reached) = (trips(*id), local(format_args!("reached{id}")));
+                    let (iterations, reached) = (iterations(*id), local(format_args!("reached{id}")));
                     let body = self.parts(parts, Some(&reached), sweep);
-                    (*flag, quote!(for _ in 0..#trips.count() { let #reached = #trips.flags(); #body }))
+                    (*flag, quote!(for _ in 0..#iterations.count() { let #reached = #iterations.flags(); #body }))
                 }
             };
             flag.map_or_else(|| code.clone(), |flag| quote!(if #reached[#flag] { #code }))

@@ -7,9 +7,9 @@ use super::code::Code;
 use super::entry::{generic_arguments, one_or_tuple};
 use super::flags::Flag;
 use super::sweeps::{Input, Program, nested, nested_slot};
-use super::{allow_lints, hygienic, local, receiver, runtime, twin_name};
-use crate::signature::{Home, Parameter, Passing, Role, Signature};
-use crate::variants::{Variant, Variants};
+use super::{allow_lints, hygienic, local, runtime, twin_name};
+use crate::parse::signature::{Home, Parameter, Passing, Role, Signature};
+use crate::transform::variants::{Variant, Variants};
 
 /// Where a function's derivative comes from.
 pub enum Derivative {
@@ -114,7 +114,7 @@ impl Twin<'_> {
         let Some(receiver) = parameters.first().filter(|_| syntax.receiver().is_some()) else {
             return TokenStream::new();
         };
-        let (runtime, attributes, name) = (runtime(), self.attributes(), receiver::marker(&syntax.ident));
+        let (runtime, attributes, name) = (runtime(), self.attributes(), crate::lower::route::marker(&syntax.ident));
         let erases = self.is_erased() && matches!(self.signature.home, Home::Trait(_));
         let mode = match receiver.passing {
             Passing::Shared => quote!(Shared),
@@ -132,17 +132,18 @@ impl Twin<'_> {
     /// Whether it takes or returns `Self` by value. Only a method without a body can do so for any size.
     fn moves_self(&self) -> bool {
         let Signature { parameters, output, .. } = self.signature;
-        let owned = parameters.iter().filter(|parameter| parameter.passing == Passing::Owned).map(|parameter| &parameter.ty);
+        let owned =
+            parameters.iter().filter(|parameter| parameter.passing == Passing::Owned).map(|parameter| &parameter.ty);
         owned.chain([&output.whole]).map(ToTokens::to_token_stream).any(|ty| {
             !ty.to_string().replace(' ', "").contains("Box<Self>")
-                && crate::syntax::any_token(&ty, &|token, rest| {
+                && crate::parse::syntax::any_token(&ty, &|token, rest| {
                     token.to_string() == "Self" && rest.first().is_none_or(|next| next.to_string() != ":")
                 })
         })
     }
 
     fn has_anonymous_types(&self) -> bool {
-        crate::syntax::any_token(&self.signature.syntax.inputs.to_token_stream(), &|token, _| {
+        crate::parse::syntax::any_token(&self.signature.syntax.inputs.to_token_stream(), &|token, _| {
             token.to_string() == "impl"
         })
     }

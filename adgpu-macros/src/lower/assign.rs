@@ -9,12 +9,12 @@ use super::Lowering;
 use super::expression::Wish;
 use super::scope::{Binding, Borrows, Local};
 use super::value::{Borrow, Value};
-use crate::formula::Op;
+use crate::analysis::refusal::Refusal;
+use crate::ir::formula::Op;
+use crate::ir::intrinsics;
+use crate::ir::types::Kind;
 use crate::ir::{Callee, Handing, Step};
-use crate::names;
-use crate::refusal::Refusal;
-use crate::syntax::{self, Key};
-use crate::types::Kind;
+use crate::parse::syntax::{self, Key};
 
 impl<'a> Lowering<'a> {
     pub(super) fn assignment(&mut self, expr: &'a Expr, assignment: &'a syn::ExprAssign) -> Value {
@@ -219,7 +219,7 @@ fn is_elementwise(expr: &Expr) -> bool {
     match syntax::bare(expr) {
         Expr::Binary(binary) => syntax::operator_rule(binary.op).is_some(),
         Expr::MethodCall(call) => {
-            call.method == "powi" || names::rule(&call.method.to_string(), call.args.len() + 1).is_some()
+            call.method == "powi" || intrinsics::rule(&call.method.to_string(), call.args.len() + 1).is_some()
         }
         _ => false,
     }

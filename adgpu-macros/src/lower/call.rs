@@ -10,15 +10,16 @@ use super::closure::Callable;
 use super::expression::Wish;
 use super::scope::Borrows;
 use super::value::{Borrow, Value};
-use crate::activity::Flow;
-use crate::formula::Op;
-use crate::hazards::Loan;
+use crate::analysis::activity::Flow;
+use crate::analysis::hazards::Loan;
+use crate::analysis::refusal::Refusal;
+use crate::analysis::survey::CallNote;
+use crate::ir::formula::Op;
+use crate::ir::intrinsics;
+use crate::ir::names;
+use crate::ir::types::Kind;
 use crate::ir::{Argument, Call, Callee, Handing, Method, Place, Statement, Step};
-use crate::names;
-use crate::refusal::Refusal;
-use crate::survey::CallNote;
-use crate::syntax::{self, Key};
-use crate::types::Kind;
+use crate::parse::syntax::{self, Key};
 
 impl<'a> Lowering<'a> {
     pub(super) fn function_call(&mut self, expr: &'a Expr, call: &'a syn::ExprCall, wish: Wish) -> Value {
@@ -66,7 +67,7 @@ impl<'a> Lowering<'a> {
         };
         let is_scalar = self.is_scalar_type(&owner);
         let is_standard = is_scalar || (names::is_known_type(&owner) && !Kind::of_name(&owner).is_array());
-        if let Some(intrinsic) = names::intrinsic(&format!("{owner}::{name}"), arguments.len()) {
+        if let Some(intrinsic) = intrinsics::intrinsic(&format!("{owner}::{name}"), arguments.len()) {
             return Some(self.operation(intrinsic, &arguments, last, Some(function)));
         }
         Some(match (owner.as_str(), name.as_str(), arguments.as_slice()) {
@@ -115,12 +116,14 @@ impl<'a> Lowering<'a> {
                 let extents: Vec<_> = arguments.iter().map(|extent| self.cut(extent)).collect();
                 Value { kind: self.kind_of(expr), ..Value::passive(rebuilt(&extents), span) }
             }
-            (_, "from", [from]) if !self.types.is_parameter(&owner) && !self.declarations.has_inherent(&owner, "from") => {
+            (_, "from", [from])
+                if !self.types.is_parameter(&owner) && !self.declarations.has_inherent(&owner, "from") =>
+            {
                 let from = self.value(from);
                 let callee = Callee::Conversion("From", [quote!(#function), quote!()]);
                 Value { kind: self.kind_of(expr), ..self.call(Key::of(expr), callee, vec![from], Wish::Value, span) }
-}
-            _ if names::operator(&name).is_some_and(|operator| operator.trait_name == owner) => return None,
+            }
+            _ if intrinsics::operator(&name).is_some_and(|operator| operator.trait_name == owner) => return None,
             _ if is_standard || names::is_standard_trait(&owner) || is_of_trait(function) => {
                 let region = is_scalar.then(|| self.elementwise(last, &arguments, false)).flatten();
                 region.unwrap_or_else(|| self.opaque(expr, Refusal::Method(format!("{owner}::{name}")), span))
@@ -156,11 +159,12 @@ impl<'a> Lowering<'a> {
         let Expr::Path(path) = function else { unreachable!("`callable` gives paths") };
         let (owner, name) = syntax::path_ending(&path.path);
         let span = path.path.segments.last().map_or_else(Span::call_site, |last| last.ident.span());
-        if let Some(operator) = names::operator(&name).filter(|operator| operator.trait_name == owner) {
-            let terms: Vec<_> = arguments.into_iter().map(|argument| self.loaded(argument, Handing::ByValue, true)).collect();
+        if let Some(operator) = intrinsics::operator(&name).filter(|operator| operator.trait_name == owner) {
+            let terms: Vec<_> =
+                arguments.into_iter().map(|argument| self.loaded(argument, Handing::ByValue, true)).collect();
             return self.apply(Op::Rule(operator.rule), &terms, &operator.symbol.to_string(), span);
         }
-        if let Some(rule) = names::rule(&name, arguments.len()).filter(|_| self.is_scalar_type(&owner)) {
+        if let Some(rule) = intrinsics::rule(&name, arguments.len()).filter(|_| self.is_scalar_type(&owner)) {
             let load = |argument| self.loaded(argument, Handing::ByValue, false);
             let terms: Vec<_> = arguments.into_iter().map(load).collect();
             return self.apply(Op::Rule(rule), &terms, &name, span);
@@ -226,8 +230,10 @@ impl<'a> Lowering<'a> {
                 place: value.place().cloned(),
                 mutable: value.writable && is_sealed.is_none(),
                 lambda: value.lambda.clone(),
-                may_be_function: value.root.is_none() && syntax::names_function(&value.code) && !self.is_bound(&value.code),
-                });
+                may_be_function: value.root.is_none()
+                    && syntax::names_function(&value.code)
+                    && !self.is_bound(&value.code),
+            });
         }
         if matches!(callee, Callee::Closure) {
             arguments.rotate_left(1);
@@ -241,7 +247,7 @@ impl<'a> Lowering<'a> {
             other => other.name().is_none(),
         };
         if is_reader {
-            self.note_sighting(values.iter().flat_map(Value::roots).collect(), name.iter().cloned().collect());
+            self.note_escaping_use(values.iter().flat_map(Value::roots).collect(), name.iter().cloned().collect());
         }
         self.survey.loans.push(Loan { holder: result, lenders, time });
         self.survey.calls.push(CallNote { key, time, result, sealed, is_reader, fetches, name, span });

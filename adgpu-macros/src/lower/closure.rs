@@ -11,10 +11,10 @@ use super::control::Target;
 use super::expression::Wish;
 use super::scope::{Accesses, Binding};
 use super::value::{Borrow, Value};
+use crate::analysis::refusal::Refusal;
 use crate::ir::{Callee, Frame, Runs, Statement};
-use crate::refusal::Refusal;
-use crate::scan::Scan;
-use crate::syntax::{self, Key};
+use crate::parse::scan::Scan;
+use crate::parse::syntax::{self, Key};
 
 pub struct Closure<'a> {
     pub expr: &'a Expr,
@@ -40,7 +40,7 @@ pub enum Callable<'a> {
 }
 
 impl Closure<'_> {
-    pub fn uses(&self) -> &[(syn::Ident, crate::scan::Use)] {
+    pub fn uses(&self) -> &[(syn::Ident, crate::parse::scan::Use)] {
         &self.scan.uses
     }
 }

@@ -11,11 +11,11 @@ use super::control::Destination;
 use super::expression::Wish;
 use super::iterator::{Chain, Counting, Item};
 use super::value::{Borrow, Source, Value};
-use crate::formula::Op;
+use crate::analysis::survey::NodeNote;
+use crate::ir::formula::Op;
+use crate::ir::types::Kind;
 use crate::ir::{Block, Callee, Frame, Handing, Runs, Statement, Step, Var};
-use crate::survey::NodeNote;
-use crate::syntax::{self, Key};
-use crate::types::Kind;
+use crate::parse::syntax::{self, Key};
 
 impl<'a> Lowering<'a> {
     /// The head and the body of a loop that gives `body` each item.

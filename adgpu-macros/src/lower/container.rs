@@ -9,9 +9,9 @@ use super::closure::Callable;
 use super::control::Destination;
 use super::expression::Wish;
 use super::value::{Borrow, Value};
+use crate::ir::types::Kind;
 use crate::ir::{Frame, Runs, Step, Var};
-use crate::syntax::Key;
-use crate::types::Kind;
+use crate::parse::syntax::Key;
 
 impl<'a> Lowering<'a> {
     pub(super) fn container_method(&mut self, call: &'a syn::ExprMethodCall) -> Option<Value> {
@@ -292,7 +292,7 @@ impl<'a> Lowering<'a> {
         step: impl FnOnce(&mut Self, Var) -> Option<Step>,
         mut source: impl FnMut(&mut Self, usize, Option<&Step>) -> Value,
     ) -> Value {
-        let span = crate::syntax::span_of(expr);
+        let span = crate::parse::syntax::span_of(expr);
         let counter = self.number(quote!(0_usize), span);
         let counter = self.variables[counter].name.clone();
         self.with_result(Key::of(expr), Wish::Value, span, |this, to| {

@@ -11,12 +11,12 @@ use super::expression::Wish;
 use super::iterator::Chain;
 use super::scope::Binding;
 use super::value::Value;
-use crate::hazards::UnsafeNote;
+use crate::analysis::hazards::UnsafeNote;
+use crate::analysis::refusal::Refusal;
+use crate::ir::types::Kind;
 use crate::ir::{Arm, Block, Control, Frame, Runs, Statement, Var};
-use crate::refusal::Refusal;
-use crate::scan::{Scan, Use};
-use crate::syntax::{self, Key};
-use crate::types::Kind;
+use crate::parse::scan::{Scan, Use};
+use crate::parse::syntax::{self, Key};
 
 /// Where the value of a block goes.
 #[derive(Clone, Copy)]

@@ -12,13 +12,13 @@ use super::Lowering;
 use super::mapped::{Capture, ClosureFormula};
 use super::scope::Binding;
 use super::value::{Borrow, Value};
-use crate::formula::{Formula, Id, Op};
+use crate::analysis::survey::NodeNote;
+use crate::ir::formula::{Formula, Id, Op};
+use crate::ir::intrinsics::{self, Reduction};
+use crate::ir::types::Kind;
 use crate::ir::{Handing, Region, Statement, Var, Written, WrittenStep};
-use crate::names::{self, Reduction};
-use crate::scan::Scan;
-use crate::survey::NodeNote;
-use crate::syntax::{self, Key};
-use crate::types::Kind;
+use crate::parse::scan::Scan;
+use crate::parse::syntax::{self, Key};
 
 /// An argument of an element-wise operation.
 #[derive(Clone, Copy)]
@@ -100,12 +100,15 @@ impl<'a> Lowering<'a> {
                     |formula: &mut Formula, ids: &[Id]| formula.apply(Op::Rule("mul"), [ids[0], ids[ids.len() - 1]]);
                 self.region(&terms, Recipe { build, reduction: Some(Reduction::Sum), op: None, name: &name, span })
             }
-            (_, [_], _) if names::reduction(&name).is_some() => {
+            (_, [_], _) if intrinsics::reduction(&name).is_some() => {
                 let (terms, build) = (terms(self, 1), |_: &mut Formula, ids: &[Id]| ids[0]);
-                self.region(&terms, Recipe { build, reduction: names::reduction(&name), op: None, name: &name, span })
+                self.region(
+                    &terms,
+                    Recipe { build, reduction: intrinsics::reduction(&name), op: None, name: &name, span },
+                )
             }
             _ => {
-                let (rule, terms) = (names::rule(&name, operands.len())?, terms(self, operands.len()));
+                let (rule, terms) = (intrinsics::rule(&name, operands.len())?, terms(self, operands.len()));
                 self.apply(Op::Rule(rule), &terms, &name, span)
             }
         };
@@ -216,7 +219,7 @@ impl<'a> Lowering<'a> {
         let ids: Vec<_> = terms.iter().map(node).collect();
         formula.root = build(&mut formula, &ids);
         let kinds: Vec<_> = operands.iter().map(|&var| self.variables[var].kind).collect();
-        let is_method = !matches!(op, Some(Op::Rule(rule)) if names::operator(rule).is_some());
+        let is_method = !matches!(op, Some(Op::Rule(rule)) if intrinsics::operator(rule).is_some());
         let deciding = match terms[0].var().filter(|_| is_method) {
             Some(receiver) => Kind::elementwise([self.variables[receiver].kind]),
             None => Kind::elementwise(kinds.iter().copied()),

@@ -7,14 +7,14 @@ use syn::{BinOp, Expr, UnOp};
 use super::Lowering;
 use super::control::Destination;
 use super::value::{Borrow, Source, Value};
-use crate::activity::Flow;
+use crate::analysis::activity::Flow;
+use crate::analysis::refusal::Refusal;
+use crate::analysis::survey::Guard;
 use crate::ir::Step;
-use crate::names;
-use crate::refusal::Refusal;
-use crate::scan::Scan;
-use crate::survey::Guard;
-use crate::syntax::{self, Key};
-use crate::types::Kind;
+use crate::ir::names;
+use crate::ir::types::Kind;
+use crate::parse::scan::Scan;
+use crate::parse::syntax::{self, Key};
 
 /// Whether anything is done with the value of an expression.
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -14,12 +14,12 @@ use super::Lowering;
 use super::closure::Callable;
 use super::scope::Binding;
 use super::value::{Borrow, Value};
+use crate::analysis::refusal::Refusal;
 use crate::ir::Var;
-use crate::names;
-use crate::refusal::Refusal;
-use crate::scan::Scan;
-use crate::syntax::{self, Key};
-use crate::types::Kind;
+use crate::ir::names;
+use crate::ir::types::Kind;
+use crate::parse::scan::Scan;
+use crate::parse::syntax::{self, Key};
 
 #[derive(Clone)]
 pub struct Chain<'a> {

@@ -4,9 +4,10 @@ use syn::{Expr, Lit, UnOp};
 
 use super::Lowering;
 use super::scope::Binding;
-use crate::names;
-use crate::syntax::{self, Key};
-use crate::types::Kind;
+use crate::ir::intrinsics;
+use crate::ir::names;
+use crate::ir::types::Kind;
+use crate::parse::syntax::{self, Key};
 
 impl Lowering<'_> {
     pub(super) fn kind_of(&self, expr: &Expr) -> Kind {
@@ -57,11 +58,11 @@ impl Lowering<'_> {
             _ if super::method::parallel_source(call).is_some() => Kind::Unknown,
             (name, _) if names::starts_iterator(name) => Kind::Iterator,
             ("clone", _) | ("powi" | "map" | "zip_map", Kind::Array) | ("powi", Kind::Scalar) => receiver,
-            (name, _) if is_ours && names::rule(name, operands).is_some() => receiver,
+            (name, _) if is_ours && intrinsics::rule(name, operands).is_some() => receiver,
             ("dot" | "norm_squared", Kind::Array) => Kind::Scalar,
-            (name, Kind::Array) if names::reduction(name).is_some() => Kind::Scalar,
-            (name, Kind::Array) if names::intrinsic(name, operands).is_some() => {
-                names::intrinsic(name, operands).map_or(Kind::Unknown, |intrinsic| intrinsic.result)
+            (name, Kind::Array) if intrinsics::reduction(name).is_some() => Kind::Scalar,
+            (name, Kind::Array) if intrinsics::intrinsic(name, operands).is_some() => {
+                intrinsics::intrinsic(name, operands).map_or(Kind::Unknown, |intrinsic| intrinsic.result)
             }
             (name, _) if names::is_inherent_test(name, receiver) => Kind::Discrete,
             ("map" | "copied" | "cloned" | "filter" | "zip" | "flatten", Kind::Iterator | Kind::Optional) => receiver,

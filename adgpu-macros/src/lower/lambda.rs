@@ -13,11 +13,11 @@ use super::Lowering;
 use super::control::{Destination, Target};
 use super::scope::{Binding, Local};
 use super::value::{Borrow, Value};
+use crate::analysis::refusal::Refusal;
+use crate::ir::types::Kind;
 use crate::ir::{Block, Capture, Lambda, Statement, Var};
-use crate::refusal::Refusal;
-use crate::scan::{Scan, Use};
-use crate::syntax::{self, Key};
-use crate::types::Kind;
+use crate::parse::scan::{Scan, Use};
+use crate::parse::syntax::{self, Key};
 
 impl<'a> Lowering<'a> {
     /// The arguments of the call `key`.

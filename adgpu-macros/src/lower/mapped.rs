@@ -3,11 +3,11 @@
 use quote::ToTokens;
 use syn::{BinOp, Expr, Ident, Stmt, UnOp};
 
-use crate::formula::{Formula, Id, Node, Op};
-use crate::fuse::MAX_OPERANDS;
-use crate::names;
-use crate::scan::Scan;
-use crate::syntax;
+use crate::ir::formula::{Formula, Id, Node, Op};
+use crate::ir::intrinsics;
+use crate::parse::scan::Scan;
+use crate::parse::syntax;
+use crate::transform::fuse::MAX_OPERANDS;
 
 /// A part of a closure that is the same for every element, and so is computed once.
 pub enum Capture<'a> {
@@ -102,7 +102,7 @@ impl<'a> ClosureFormula<'a> {
             return Some(self.formula.apply(Op::Powi(exponent), [base]));
         }
         let (&[base, exponent], true) = (operands.as_slice(), method == "powi") else {
-            return self.rule(names::rule(&method.to_string(), operands.len())?, operands);
+            return self.rule(intrinsics::rule(&method.to_string(), operands.len())?, operands);
         };
         let base = self.number(base)?;
         Some(match syntax::integer_literal(exponent) {

@@ -11,14 +11,15 @@ use super::expression::Wish;
 use super::order::Certainty;
 use super::scope::{Accesses, Borrows};
 use super::value::{Borrow, Value};
-use crate::activity::Flow;
+use crate::analysis::activity::Flow;
+use crate::analysis::refusal::Refusal;
+use crate::analysis::survey::Guard;
+use crate::ir::intrinsics::{self, Intrinsic, Operand};
+use crate::ir::names;
+use crate::ir::types::Kind;
 use crate::ir::{Callee, Handing, Method, Operation, Statement, Var, Written, WrittenStep};
-use crate::names::{self, Intrinsic};
-use crate::refusal::Refusal;
-use crate::scan::Scan;
-use crate::survey::Guard;
-use crate::syntax::{self, Key};
-use crate::types::Kind;
+use crate::parse::scan::Scan;
+use crate::parse::syntax::{self, Key};
 
 impl<'a> Lowering<'a> {
     pub(super) fn method_call(&mut self, expr: &'a Expr, call: &'a syn::ExprMethodCall, wish: Wish) -> Value {
@@ -59,11 +60,14 @@ impl<'a> Lowering<'a> {
         let (name, span, receiver) = (call.method.to_string(), call.method.span(), self.kind_of(&call.receiver));
         let operands: Vec<_> = [&*call.receiver].into_iter().chain(&call.args).collect();
         let is_open = !matches!(receiver, Kind::Scalar | Kind::Array);
-        if !self.types.floats.is_empty() && (name == "powi" || names::rule(&name, operands.len()).is_some()) && self.declarations.is_redefined(&name) {
+        if !self.types.floats.is_empty()
+            && (name == "powi" || intrinsics::rule(&name, operands.len()).is_some())
+            && self.declarations.is_redefined(&name)
+        {
             return None;
         }
-        let intrinsic = names::intrinsic(&name, operands.len()).filter(|_| !is_open || name == "matvec");
-        if let Some(update) = intrinsic.filter(|intrinsic| intrinsic.signature.starts_with('t')) {
+        let intrinsic = intrinsics::intrinsic(&name, operands.len()).filter(|_| !is_open || name == "matvec");
+        if let Some(update) = intrinsic.filter(|intrinsic| intrinsic.updates()) {
             return Some(self.operation(update, &operands, &call.method, None));
         }
         if receiver == Kind::Unknown && names::has_standard_twin(&name) {
@@ -135,7 +139,7 @@ impl<'a> Lowering<'a> {
         }
         let values = self.values(operands);
         let roots: Vec<_> = values.iter().flat_map(Value::roots).collect();
-        self.note_sighting(roots.clone(), self.accesses(&Scan::of(expr)).callees);
+        self.note_escaping_use(roots.clone(), self.accesses(&Scan::of(expr)).callees);
         Some((Value { kind: self.kind_of(expr), ..Value::passive(plain_method_call(call, &values), span) }, roots))
     }
 
@@ -213,10 +217,10 @@ impl<'a> Lowering<'a> {
         let is_open = function.is_none() && self.kind_of(arguments[0]) != Kind::Array;
         let (mut target, mut operands, mut passive, mut codes) = (None, Vec::new(), Vec::new(), Vec::new());
         let mut terms = Vec::new();
-        for (k, (&argument, role)) in arguments.iter().zip(intrinsic.signature.chars()).enumerate() {
+        for (k, (&argument, role)) in arguments.iter().zip(intrinsic.operands).enumerate() {
             codes.push(match role {
-                't' => target.insert(self.place(argument)).code.clone(),
-                'a' => {
+                Operand::Target => target.insert(self.place(argument)).code.clone(),
+                Operand::Active => {
                     let handing = match (k, is_open) {
                         (0, _) => Handing::AsReceiver,
                         (_, true) => Handing::ByValue,
@@ -232,7 +236,7 @@ impl<'a> Lowering<'a> {
                         quote!(#operand)
                     }
                 }
-                _ => {
+                Operand::Passive => {
                     let value = self.cut(argument);
                     let may_clash =
                         k + 1 < arguments.len() && arguments[k..].iter().any(|later| self.has_effects(later));
@@ -350,7 +354,7 @@ impl<'a> Lowering<'a> {
     /// Calls the method on `snapshot` if it takes its receiver by value, and so had its copy before the arguments ran.
     fn by_mode(&mut self, key: Key, method: Method, snapshot: Value, arguments: Vec<Value>, wish: Wish) -> Value {
         let (span, copy) = (method.name.span(), snapshot.code.clone());
-        let route = crate::emit::route(&method.name, &arguments[0].code);
+        let route = crate::lower::route::route(&method.name, &arguments[0].code);
         let early = Value { kind: Kind::Unknown, ..snapshot.wrapped(quote_spanned!(span=> #copy.unwrap()), span) };
         let early = [&[early], &arguments[1..]].concat();
         let result = self.temporary(Kind::Unknown, wish == Wish::Value, span);

@@ -1,4 +1,4 @@
-//! Lowers the syntax of a function to the IR. See [`crate::survey`] for why this runs twice.
+//! Lowers the syntax of a function to the IR. See [`crate::analysis::survey`] for why this runs twice.
 
 mod assign;
 mod call;
@@ -8,6 +8,7 @@ mod consumer;
 mod container;
 mod control;
 mod elementwise;
+mod expansion;
 mod expression;
 mod iterator;
 mod kind;
@@ -20,6 +21,7 @@ mod passive;
 mod passive_region;
 mod pattern;
 mod place;
+pub mod route;
 mod scope;
 mod standard;
 mod value;
@@ -29,15 +31,15 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 
 use proc_macro2::{Span, TokenStream};
 
-use crate::activity::{Edge, Flow};
-use crate::declarations::Declarations;
+use crate::analysis::activity::{Edge, Flow};
+use crate::analysis::declarations::Declarations;
+use crate::analysis::refusal::Refusal;
+use crate::analysis::survey::{Findings, Guard, GuardNote, NodeNote, Survey};
+use crate::ir::types::{Kind, Types};
 use crate::ir::{Condition, Function, Place, Statement, Var, Variables};
-use crate::prepare::Body;
-use crate::refusal::Refusal;
-use crate::signature::{Parameter, Role, Signature};
-use crate::survey::{Findings, Guard, GuardNote, NodeNote, Survey};
-use crate::syntax::Key;
-use crate::types::{Kind, Types};
+use crate::parse::prepare::Body;
+use crate::parse::signature::{Parameter, Role, Signature};
+use crate::parse::syntax::Key;
 use control::{Destination, Target};
 use scope::Entry;
 use standard::StandIns;
@@ -292,7 +294,7 @@ impl<'a> Lowering<'a> {
         self.veto_cells(var);
     }
 
-    /// Zeroes the derivative of a variable that is being declared, where an earlier trip may have left one.
+    /// Zeroes the derivative of a variable that is being declared, where an earlier iteration may have left one.
     fn start_afresh(&mut self, var: Var, span: Span) {
         if let (Some(to), true) = (self.place_of(var), self.loop_depth > 0) {
             self.push(Statement::Copy { from: None, to, span });

@@ -11,9 +11,9 @@ use super::Lowering;
 use super::scope::Accesses;
 use super::value::Borrow;
 use crate::ir::Var;
-use crate::scan::{MethodUse, Scan, Use};
-use crate::syntax;
-use crate::types::Kind;
+use crate::ir::types::Kind;
+use crate::parse::scan::{MethodUse, Scan, Use};
+use crate::parse::syntax;
 
 pub enum Certainty {
     Surely,

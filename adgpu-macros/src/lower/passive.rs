@@ -10,13 +10,13 @@ use syn::visit_mut::{self, VisitMut};
 use super::Lowering;
 use super::scope::{Accesses, Binding};
 use super::value::Value;
-use crate::hazards::{ClosureNote, Loan, Sighting};
+use crate::analysis::hazards::{ClosureNote, EscapingUse, Loan};
+use crate::analysis::refusal::Refusal;
+use crate::analysis::survey::Guard;
 use crate::ir::Var;
-use crate::refusal::Refusal;
-use crate::scan::Scan;
-use crate::survey::Guard;
-use crate::syntax::{self, Key};
-use crate::types::Kind;
+use crate::ir::types::Kind;
+use crate::parse::scan::Scan;
+use crate::parse::syntax::{self, Key};
 
 impl<'a> Lowering<'a> {
     /// An expression that no derivative can pass through. Any that would is refused.
@@ -61,7 +61,7 @@ impl<'a> Lowering<'a> {
         if refusal == Refusal::Closure {
             self.note_closure(result, accesses, span);
         }
-        self.note_sighting([accesses.reads.as_slice(), &accesses.observes].concat(), accesses.callees.clone());
+        self.note_escaping_use([accesses.reads.as_slice(), &accesses.observes].concat(), accesses.callees.clone());
         self.survey.loans.push(Loan { holder: result, lenders, time: self.survey.graph.now() });
         let mut places = accesses.places.clone();
         if !written.is_empty() {
@@ -83,8 +83,8 @@ impl<'a> Lowering<'a> {
     }
 
     /// Notes that `callees` may see the variables.
-    pub(super) fn note_sighting(&mut self, seen: Vec<Var>, callees: Vec<syn::Ident>) {
-        self.survey.sightings.push(Sighting { time: self.survey.graph.now(), seen, callees });
+    pub(super) fn note_escaping_use(&mut self, seen: Vec<Var>, callees: Vec<syn::Ident>) {
+        self.survey.escaping_uses.push(EscapingUse { time: self.survey.graph.now(), seen, callees });
     }
 
     /// Notes that code with these uses is kept as written, so that it needs its names.

@@ -7,11 +7,11 @@ use syn::{Expr, UnOp};
 
 use super::Lowering;
 
-use crate::formula::{Formula, Id, Node, Op};
-use crate::fuse::{MAX_NODES, MAX_OPERANDS};
 use crate::ir::Handing;
-use crate::names::{self, Reduction};
-use crate::syntax::{self, Key};
+use crate::ir::formula::{Formula, Id, Node, Op};
+use crate::ir::intrinsics::{self, Reduction};
+use crate::parse::syntax::{self, Key};
+use crate::transform::fuse::{MAX_NODES, MAX_OPERANDS};
 
 impl Lowering<'_> {
     /// `expr` as one region, if that saves a pass.
@@ -34,7 +34,7 @@ impl Lowering<'_> {
         let span = meetings.first().map_or_else(|| syntax::span_of(expr), |&(_, span)| span);
         let names: Vec<_> = meetings.into_iter().map(|(name, _)| name).collect();
         let names = if names.is_empty() { methods.iter().map(Ident::to_string).collect() } else { names };
-        let region = crate::emit::lone_region(&formula, &names, reduction, &operands, span);
+        let region = crate::ir::printer::lone_region(&formula, &names, reduction, &operands, span);
         let methods: std::collections::BTreeSet<_> = methods.into_iter().collect();
         let probes = (!methods.is_empty()).then(|| quote_spanned!(span=> __adgpu::intrinsics!(#(#methods)*);));
         Some(quote_spanned!(span=> ({ #probes #region })))
@@ -60,7 +60,7 @@ impl Reader<'_, '_> {
     fn reduction(&mut self, expr: &Expr) -> Option<(Id, Option<Reduction>)> {
         let Expr::MethodCall(call) = expr else { return None };
         let name = call.method.to_string();
-        let reduction = names::reduction(&name).or((name == "norm_squared").then_some(Reduction::Sum))?;
+        let reduction = intrinsics::reduction(&name).or((name == "norm_squared").then_some(Reduction::Sum))?;
         let inner = call.args.is_empty().then(|| self.operation(syntax::bare(&call.receiver)))??;
         self.methods.push(call.method.clone());
         self.passes += 1;
@@ -85,7 +85,7 @@ impl Reader<'_, '_> {
                 let (name, rest) = (call.method.to_string(), call.args.iter());
                 let (op, rest) = match call.args.first().and_then(syntax::integer_literal) {
                     Some(exponent) if name == "powi" => (Op::Powi(exponent), rest.take(0)),
-                    _ => (Op::Rule(names::rule(&name, call.args.len() + 1)?), rest.take(usize::MAX)),
+                    _ => (Op::Rule(intrinsics::rule(&name, call.args.len() + 1)?), rest.take(usize::MAX)),
                 };
                 let mut arguments = vec![self.term(&call.receiver, Handing::ByReference)];
                 arguments.extend(rest.map(|argument| self.term(argument, Handing::ByValue)));

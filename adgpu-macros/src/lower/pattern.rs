@@ -11,12 +11,12 @@ use super::control::Destination;
 use super::expression::Wish;
 use super::scope::{Binding, Borrows, Local};
 use super::value::{Borrow, Source, Value};
+use crate::analysis::refusal::Refusal;
+use crate::ir::names;
+use crate::ir::types::Kind;
 use crate::ir::{Statement, Step, Var};
-use crate::names;
-use crate::refusal::Refusal;
-use crate::scan::Scan;
-use crate::syntax::{self, Key};
-use crate::types::Kind;
+use crate::parse::scan::Scan;
+use crate::parse::syntax::{self, Key};
 
 impl<'a> Lowering<'a> {
     pub(super) fn let_statement(&mut self, local: &'a syn::Local) {

@@ -8,11 +8,11 @@ use syn::{Expr, UnOp};
 use super::Lowering;
 use super::scope::{Binding, Borrows};
 use super::value::{Borrow, Source, Value};
+use crate::analysis::refusal::Refusal;
+use crate::ir::types::Kind;
 use crate::ir::{Condition, Place, Step, Var};
-use crate::refusal::Refusal;
-use crate::scan::Scan;
-use crate::syntax;
-use crate::types::Kind;
+use crate::parse::scan::Scan;
+use crate::parse::syntax;
 
 impl<'a> Lowering<'a> {
     /// An expression where a place may stand. A variable's place is given whether or not it is active just now.

@@ -9,9 +9,9 @@ use super::closure::Closure;
 use super::iterator::Chain;
 use super::value::{Borrow, Value};
 use crate::ir::{Place, Var};
-use crate::scan::{Scan, Use};
-use crate::signature::{Parameter, Passing};
-use crate::syntax::{self, Key};
+use crate::parse::scan::{Scan, Use};
+use crate::parse::signature::{Parameter, Passing};
+use crate::parse::syntax::{self, Key};
 
 #[derive(Clone)]
 pub struct Entry<'a> {

@@ -7,11 +7,12 @@ use syn::spanned::Spanned;
 
 use super::Lowering;
 use super::value::{Borrow, Value};
-use crate::names;
-use crate::scan::Scan;
-use crate::syntax::{self, Key};
-use crate::types::Kind;
-use crate::{expansion, prepare};
+use crate::ir::names;
+use crate::ir::types::Kind;
+use crate::lower::expansion;
+use crate::parse::prepare;
+use crate::parse::scan::Scan;
+use crate::parse::syntax::{self, Key};
 
 /// Syntax that the survey has made, by the key of what it stands for. Both lowerings see it at one address.
 #[derive(Default)]
@@ -45,7 +46,8 @@ impl<'a> Lowering<'a> {
 
     /// `argument`, or a closure that stands for it if it is a function such as `f64::sin`.
     pub(super) fn with_scalar_closure(&self, argument: &'a Expr) -> &'a Expr {
-        let made = || Some(self.stand_ins.arguments.insert(Key::of(argument), Box::new(expansion::scalar_closure(argument)?)));
+        let made =
+            || Some(self.stand_ins.arguments.insert(Key::of(argument), Box::new(expansion::scalar_closure(argument)?)));
         let known = self.stand_ins.arguments.get(&Key::of(argument)).filter(|_| matches!(argument, Expr::Path(_)));
         known.or_else(made).unwrap_or(argument)
     }
@@ -58,7 +60,11 @@ impl<'a> Lowering<'a> {
         }
         let (span, key) = (call.method.span(), Key::of(argument));
         let collected = || syn::parse_quote_spanned!(span=> #argument.collect::<::std::vec::Vec<_>>());
-        let list = self.stand_ins.arguments.get(&key).unwrap_or_else(|| self.stand_ins.arguments.insert(key, Box::new(collected())));
+        let list = self
+            .stand_ins
+            .arguments
+            .get(&key)
+            .unwrap_or_else(|| self.stand_ins.arguments.insert(key, Box::new(collected())));
         if !self.is_active(list) {
             return Some(self.passive(argument));
         }

@@ -8,8 +8,8 @@ use quote::{ToTokens, quote_spanned};
 use syn::Expr;
 
 use super::Lowering;
+use crate::ir::types::Kind;
 use crate::ir::{Lambda, Place, Statement, Step, Var};
-use crate::types::Kind;
 
 /// Code that is yet to be evaluated, and where its derivative is.
 #[derive(Clone)]

@@ -5,9 +5,9 @@ use quote::{quote, quote_spanned};
 
 use super::Lowering;
 use super::value::Value;
+use crate::analysis::refusal::Refusal;
 use crate::ir::{Condition, Place, Statement, Var, Veto};
-use crate::refusal::Refusal;
-use crate::signature::{Passing, Role, Signature};
+use crate::parse::signature::{Passing, Role, Signature};
 
 /// The compiler's answer to a question about the type of `value`.
 pub fn answer(question: &str, value: &TokenStream, span: Span) -> Condition {
@@ -69,7 +69,12 @@ impl Lowering<'_> {
     pub(super) fn must_be_standard(&mut self, receiver: &Value, method: &Ident) {
         // Generic code has one shape of derivative for each list, and a conversion from any other is an error.
         let is_generic = self.types.is_generic && method == "as_ref";
-        if !is_generic && receiver.is_active() && receiver.root.is_some() && !receiver.kind.is_list() && !receiver.kind.is_array() {
+        if !is_generic
+            && receiver.is_active()
+            && receiver.root.is_some()
+            && !receiver.kind.is_list()
+            && !receiver.kind.is_array()
+        {
             let is_standard = answer("__is_standard", &receiver.code, receiver.span);
             let condition = Condition::any_active(receiver.places()).and_not(is_standard);
             self.veto(condition, Refusal::OwnMethod(method.to_string()), method.span());
@@ -106,7 +111,7 @@ impl Lowering<'_> {
                 (Role::Read | Role::Updated | Role::Optional, _) => {
                     self.veto_parameter(var, name == "self" && parameter.passing != Passing::Owned);
                 }
-}
+            }
         }
         if self.types.is_generic && !signature.output.is_unit() {
             self.veto_result(output, signature.syntax.ident.span());

@@ -4,8 +4,8 @@ use adgpu_kernels::cuda::{Array, Gpu, Target};
 use adgpu_kernels::{Buffer, Layout, Real, Storage, View};
 
 use super::{Iter, Matrix, Vector};
+use crate::failure::catch;
 use crate::ops::{Operand, primitives};
-use crate::sweep::catch;
 use crate::{Device, Error, Result};
 
 /// A strided matrix on shared storage. A vector is one row.

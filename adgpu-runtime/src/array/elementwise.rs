@@ -24,14 +24,14 @@ pub trait Argument<A: DenseArray> {
 /// The `&'static Kernel<T>` of a formula that is never differentiated.
 macro_rules! value_kernel {
     ($name:expr, |$($operand:ident),+| $value:expr) => {{
-        use adgpu_kernels::{Formula, Kernel, Number, Slope};
+        use adgpu_kernels::{Formula, Kernel, Number, Partial};
 
         const N: usize = [$(stringify!($operand)),+].len();
         struct Value;
 
         impl Formula<N, 0> for Value {
             const NAME: &'static str = $name;
-            const SLOPES: [Slope; N] = [Slope::Unused; N];
+            const PARTIALS: [Partial; N] = [Partial::Unused; N];
             const READS: [bool; N] = [false; N];
 
             #[inline(always)]

@@ -35,7 +35,7 @@ macro_rules! reductions {
                 dot(self.operand(), other.operand())
             }
 
-            /// The square root of the sum of squares, without needless overflow or underflow. Its slope at 0 is 0.
+            /// The square root of the sum of squares, without needless overflow or underflow. Its partial at 0 is 0.
             pub fn norm(&self) -> T {
                 reduce(Reduction::Norm, self.operand())
             }
@@ -45,12 +45,12 @@ macro_rules! reductions {
                 self.dot(self)
             }
 
-            /// The largest element: NaN if any is, and −∞ if there are none. Ties share the slope evenly.
+            /// The largest element: NaN if any is, and −∞ if there are none. Ties share the partial evenly.
             pub fn max_element(&self) -> T {
                 reduce(Reduction::Max, self.operand())
             }
 
-            /// The smallest element: NaN if any is, and ∞ if there are none. Ties share the slope evenly.
+            /// The smallest element: NaN if any is, and ∞ if there are none. Ties share the partial evenly.
             pub fn min_element(&self) -> T {
                 reduce(Reduction::Min, self.operand())
             }

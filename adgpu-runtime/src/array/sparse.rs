@@ -5,7 +5,7 @@ use std::ops::Index;
 use std::sync::{Arc, OnceLock};
 
 use adgpu_kernels::Real;
-use adgpu_kernels::algebra::{CheckerboardCache, Csr, PanelCache, Pattern};
+use adgpu_kernels::algebra::{Csr, PanelCache, Pattern, RedBlackCache};
 use adgpu_kernels::cuda::{self, Gpu};
 
 use super::Vector;
@@ -34,7 +34,7 @@ struct Parts<T> {
     /// Contiguous.
     values: Vector<T>,
     panels: PanelCache<T>,
-    checkerboard: CheckerboardCache,
+    red_black: RedBlackCache,
     transpose: OnceLock<SparseMatrix<T>>,
     /// What indexing refers to where nothing is stored.
     zero: T,
@@ -98,7 +98,7 @@ impl<T: Real> SparseMatrix<T> {
             pattern,
             values,
             panels: PanelCache::default(),
-            checkerboard: CheckerboardCache::default(),
+            red_black: RedBlackCache::default(),
             transpose: OnceLock::new(),
             zero: T::ZERO,
         }))
@@ -209,8 +209,8 @@ impl<T: Real> SparseMatrix<T> {
         cuda::Csr::new(&self.0.pattern, self.0.values.0.array())
     }
 
-    pub(crate) fn checkerboard(&self) -> &CheckerboardCache {
-        &self.0.checkerboard
+    pub(crate) fn red_black(&self) -> &RedBlackCache {
+        &self.0.red_black
     }
 
     /// The entries, for the host to read.

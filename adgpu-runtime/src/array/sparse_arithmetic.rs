@@ -14,7 +14,7 @@ impl<T: Real> SparseMatrix<T> {
         self.values().sum()
     }
 
-    /// The square root of the sum of squares, without needless overflow or underflow. Its slope at 0 is 0.
+    /// The square root of the sum of squares, without needless overflow or underflow. Its partial at 0 is 0.
     pub fn norm(&self) -> T {
         self.values().norm()
     }

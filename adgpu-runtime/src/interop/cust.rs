@@ -5,7 +5,7 @@ use adgpu_kernels::Real;
 use adgpu_kernels::cuda::Gpu;
 
 use crate::array::Vector;
-use crate::sweep::catch;
+use crate::failure::catch;
 use crate::{Device, Error, Result};
 
 /// With the `cust` feature. The elements do not pass through the host. Each copy waits for all work on the GPU, in any

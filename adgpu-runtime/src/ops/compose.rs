@@ -5,7 +5,7 @@ use std::marker::PhantomData;
 use adgpu_kernels::Real;
 
 use super::ArrayDelta;
-use crate::sweep::{Delta, Linear, Wanted};
+use crate::linear::{Delta, Linear, Wanted};
 
 /// `y = x`, as entries in row-major order.
 pub struct Identity<T>(pub(crate) PhantomData<T>);

@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 
 use adgpu_kernels::cuda::{self, Gpu};
-use adgpu_kernels::{Buffer, Kernel, Outlet, Real, Slope, Source, Storage, Weight, Write};
+use adgpu_kernels::{Buffer, Kernel, Outlet, Partial, Real, Source, Storage, Weight, Write};
 use smallvec::SmallVec;
 
 use super::algebra::sparse_formula::{StoredValues, Widening};
@@ -11,7 +11,7 @@ use super::operand::{Shape, Sources};
 use super::primitives::{gpu_of, region};
 use super::{ArrayDelta, Operand, OperandDelta, OperandDeltas};
 use crate::array::{Dense, Vector};
-use crate::sweep::{Delta, Linear, Wanted};
+use crate::linear::{Delta, Linear, Wanted};
 
 /// The values of `kernel`. An operand that shares its elements with nothing is taken, and overwritten with them.
 #[track_caller]
@@ -53,7 +53,7 @@ pub fn linearise_map<T: Real>(
         return (stored.matrix(values), MapRecord { widening: stored.widening, ..record });
     }
     let shape = Shape::common(kernel.name, operands);
-    let computes = (0..operands.len()).any(|k| wanted.has(k) && matches!(kernel.slopes[k], Slope::Computed(_)));
+    let computes = (0..operands.len()).any(|k| wanted.has(k) && matches!(kernel.partials[k], Partial::Computed(_)));
     let keep = |(operand, &read): (&Operand<T>, &bool)| if read { operand.clone() } else { Operand::Scalar(T::ZERO) };
     let kept = if computes { operands.iter().zip(kernel.reads).map(keep).collect() } else { Box::default() };
     let record = MapRecord {
@@ -67,11 +67,11 @@ pub fn linearise_map<T: Real>(
     (evaluate(kernel, shape, operands), record)
 }
 
-/// The derivative of [`map`]. It computes the slopes again, which is cheaper than storing them unless it is applied
+/// The derivative of [`map`]. It computes the partials again, which is cheaper than storing them unless it is applied
 /// over and over, as in a fixed point's adjoint.
 pub struct MapRecord<T: 'static> {
     kernel: &'static Kernel<T>,
-    /// The operands, with zero for those that no slope reads, or none if no wanted slope is computed.
+    /// The operands, with zero for those that no partial reads, or none if no wanted partial is computed.
     kept: Box<[Operand<T>]>,
     len: usize,
     gpu: Option<Gpu>,
@@ -84,11 +84,11 @@ pub struct MapRecord<T: 'static> {
 struct Repeats<T> {
     inputs: u64,
     count: usize,
-    /// The slope along each of those inputs, once there have been enough.
-    slopes: Vec<StoredSlope<T>>,
+    /// The partial along each of those inputs, once there have been enough.
+    partials: Vec<StoredPartial<T>>,
 }
 
-enum StoredSlope<T> {
+enum StoredPartial<T> {
     Uniform(T),
     Each(Storage<T>),
 }
@@ -103,9 +103,9 @@ impl<T: Real> MapRecord<T> {
         self.kept.iter().map(Operand::source).collect()
     }
 
-    /// As [`Self::pull_back`], through stored slopes if they pay. The products are left to whoever needs them.
+    /// As [`Self::pull_back`], through stored partials if they pay. The products are left to whoever needs them.
     fn pull_back_again(&self, factor: T, weights: Dense<T>, inputs: &mut OperandDeltas<T>, chosen: Wanted) {
-        let each = || (0..self.kernel.slopes.len()).filter(|&k| chosen.has(k));
+        let each = || (0..self.kernel.partials.len()).filter(|&k| chosen.has(k));
         let is_host_array = |k: usize| matches!(&inputs[k], OperandDelta::Array(input) if input.gpu().is_none());
         let may_store = self.len >= FEWEST_STORED && self.gpu.or(weights.gpu()).is_none() && each().all(is_host_array);
         let mut repeats = self.repeats.take();
@@ -113,17 +113,17 @@ impl<T: Real> MapRecord<T> {
             repeats = Repeats { inputs: chosen.0, ..Repeats::default() };
         }
         if repeats.count == ADJOINTS_BEFORE_STORING {
-            repeats.slopes = each().map(|k| self.slope(k)).collect();
+            repeats.partials = each().map(|k| self.partial(k)).collect();
         }
-        if repeats.slopes.is_empty() {
+        if repeats.partials.is_empty() {
             self.pull_back(factor, weights, inputs, chosen);
         } else {
             let weights = Vector::from_storage(weights.into_storage()).0;
-            for (k, slope) in each().zip(&repeats.slopes) {
-                inputs[k].add(OperandDelta::Array(match slope {
-                    StoredSlope::Uniform(slope) => ArrayDelta::from_dense(factor, weights.clone()).scaled(*slope),
-                    StoredSlope::Each(slope) => {
-                        ArrayDelta::product(factor, weights.clone().into_storage(), slope.clone())
+            for (k, partial) in each().zip(&repeats.partials) {
+                inputs[k].add(OperandDelta::Array(match partial {
+                    StoredPartial::Uniform(partial) => ArrayDelta::from_dense(factor, weights.clone()).scaled(*partial),
+                    StoredPartial::Each(partial) => {
+                        ArrayDelta::product(factor, weights.clone().into_storage(), partial.clone())
                     }
                 }));
             }
@@ -131,21 +131,24 @@ impl<T: Real> MapRecord<T> {
         self.repeats.replace(Repeats { count: repeats.count + 1, ..repeats });
     }
 
-    fn slope(&self, k: usize) -> StoredSlope<T> {
-        match self.kernel.operand_as_slope(k).map(|operand| &self.kept[operand]) {
-            Some(Operand::Scalar(slope)) => StoredSlope::Uniform(*slope),
-            Some(array) => StoredSlope::Each(array.dense().expect("it is no scalar").clone().into_storage()),
+    fn partial(&self, k: usize) -> StoredPartial<T> {
+        match self.kernel.operand_as_partial(k).map(|operand| &self.kept[operand]) {
+            Some(Operand::Scalar(partial)) => StoredPartial::Uniform(*partial),
+            Some(array) => StoredPartial::Each(array.dense().expect("it is no scalar").clone().into_storage()),
             None => {
-                let mut slope = Buffer::unspecified(self.len);
-                let outlet =
-                    Outlet { slope: self.kernel.slopes[k], entries: Some((&mut slope, Write::Assign)), total: 0.0 };
+                let mut partial = Buffer::unspecified(self.len);
+                let outlet = Outlet {
+                    partial: self.kernel.partials[k],
+                    entries: Some((&mut partial, Write::Assign)),
+                    total: 0.0,
+                };
                 T::weigh(self.kernel, &self.sources(), self.len, Weight::Uniform(T::ONE), &mut [outlet]);
-                StoredSlope::Each(slope.into())
+                StoredPartial::Each(partial.into())
             }
         }
     }
 
-    /// Adds `factor * weights * slope` to each input in `chosen`. The weights' memory may go to one of them.
+    /// Adds `factor * weights * partial` to each input in `chosen`. The weights' memory may go to one of them.
     fn pull_back(&self, factor: T, weights: Dense<T>, inputs: &mut OperandDeltas<T>, chosen: Wanted) {
         if let Some(gpu) = self.gpu.or(weights.gpu()).or_else(|| inputs.iter().find_map(OperandDelta::gpu)) {
             return self.pull_back_on(gpu, factor, &weights, inputs, chosen);
@@ -165,7 +168,7 @@ impl<T: Real> MapRecord<T> {
                 OperandDelta::Scalar(_) => None,
                 OperandDelta::Array(input) => Some(input.target(self.len)),
             };
-            let outlet = |entries| Outlet { slope: self.kernel.slopes[k], entries, total: 0.0 };
+            let outlet = |entries| Outlet { partial: self.kernel.partials[k], entries, total: 0.0 };
             match entries {
                 Some((entries, _)) if heir == Some(k) => outlets.insert(0, outlet(Some((entries, Write::Assign)))),
                 entries => outlets.push(outlet(entries)),
@@ -191,24 +194,24 @@ impl<T: Real> MapRecord<T> {
                 }
                 OperandDelta::Array(input) => Some(input.target_on(gpu, self.len)),
             };
-            outlets.push(cuda::Outlet { slope: self.kernel.slopes[k], entries, total: 0.0 });
+            outlets.push(cuda::Outlet { partial: self.kernel.partials[k], entries, total: 0.0 });
         }
         gpu.pull_back(&region(self.kernel, &self.kept, self.len), factor.to_f64(), weights.array(), &mut outlets);
         scalars.into_iter().for_each(|(input, outlet)| *input += T::constant(outlets[outlet].total));
     }
 
-    /// `Σ factor * direction * slope`. Each direction has a factor and the index of a computed slope.
-    fn push_forward(&self, directions: &[Dense<T>], factors_and_slopes: &[(T, usize)]) -> Vector<T> {
+    /// `Σ factor * direction * partial`. Each direction has a factor and the index of a computed partial.
+    fn push_forward(&self, directions: &[Dense<T>], factors_and_partials: &[(T, usize)]) -> Vector<T> {
         if let Some(gpu) = self.gpu.or_else(|| directions.iter().find_map(Dense::gpu)) {
-            let terms = directions.iter().zip(factors_and_slopes);
+            let terms = directions.iter().zip(factors_and_partials);
             let terms: Vec<_> =
-                terms.map(|(direction, &(factor, slope))| (direction.array(), factor.to_f64(), slope)).collect();
+                terms.map(|(direction, &(factor, partial))| (direction.array(), factor.to_f64(), partial)).collect();
             let region = region(self.kernel, &self.kept, self.len);
-            return Vector::computed(gpu, self.len, |target| gpu.mix_slopes(&region, &terms, target));
+            return Vector::computed(gpu, self.len, |target| gpu.mix_partials(&region, &terms, target));
         }
         let directions: Sources<'_, T> = directions.iter().map(|direction| direction.view().into()).collect();
         let mut computed = Buffer::unspecified(self.len);
-        T::mix_slopes(self.kernel, &self.sources(), &directions, factors_and_slopes, &mut computed);
+        T::mix_partials(self.kernel, &self.sources(), &directions, factors_and_partials, &mut computed);
         Vector::from_storage(computed)
     }
 }
@@ -222,31 +225,31 @@ impl<T: Real> Linear for MapRecord<T> {
         self.widening.widen(&mut inputs);
         let mut output = ArrayDelta::zero();
         let mut directions = SmallVec::<[_; 4]>::new();
-        let mut factors_and_slopes = SmallVec::<[_; 4]>::new();
-        for (input, &slope) in inputs.into_iter().zip(self.kernel.slopes).filter(|(input, _)| !input.is_zero()) {
+        let mut factors_and_partials = SmallVec::<[_; 4]>::new();
+        for (input, &partial) in inputs.into_iter().zip(self.kernel.partials).filter(|(input, _)| !input.is_zero()) {
             let input = match input {
                 OperandDelta::Scalar(input) => ArrayDelta::uniform_on(self.gpu, input, self.len),
                 OperandDelta::Array(input) => input,
             };
-            match slope {
-                Slope::Unused => {}
-                Slope::Constant(slope) => output.add(input.scaled(T::constant(slope))),
-                // No operand with such a slope was wanted, so its tangent holds only zeros.
-                Slope::Computed(_) if self.kept.is_empty() => {}
-                Slope::Computed(slope) => {
+            match partial {
+                Partial::Unused => {}
+                Partial::Constant(partial) => output.add(input.scaled(T::constant(partial))),
+                // No operand with such a partial was wanted, so its tangent holds only zeros.
+                Partial::Computed(_) if self.kept.is_empty() => {}
+                Partial::Computed(partial) => {
                     let (factor, direction) = input.into_factored(self.len);
                     directions.push(direction);
-                    factors_and_slopes.push((factor, slope));
+                    factors_and_partials.push((factor, partial));
                 }
             }
         }
         if !directions.is_empty() {
-            output.add(ArrayDelta::from_vector(self.push_forward(&directions, &factors_and_slopes)));
+            output.add(ArrayDelta::from_vector(self.push_forward(&directions, &factors_and_partials)));
         }
         output
     }
 
-    /// `x̄ₖ += ȳ ∘ ∂f/∂xₖ`, summed for a scalar. An array with a constant slope takes `ȳ` as it is, with no pass.
+    /// `x̄ₖ += ȳ ∘ ∂f/∂xₖ`, summed for a scalar. An array with a constant partial takes `ȳ` as it is, with no pass.
     fn adjoint(&self, output: Self::Output, inputs: &mut Self::Inputs, wanted: Wanted) {
         if output.is_zero() {
             return;
@@ -255,9 +258,9 @@ impl<T: Real> Linear for MapRecord<T> {
         let mut needs_pass = Wanted(0);
         let mut constants = SmallVec::<[_; 4]>::new();
         for (k, input) in inputs.iter().enumerate().filter(|&(k, _)| wanted.has(k)) {
-            match (self.kernel.slopes[k], input) {
-                (Slope::Unused, _) => {}
-                (Slope::Constant(slope), OperandDelta::Array(_)) => constants.push((k, T::constant(slope))),
+            match (self.kernel.partials[k], input) {
+                (Partial::Unused, _) => {}
+                (Partial::Constant(partial), OperandDelta::Array(_)) => constants.push((k, T::constant(partial))),
                 _ => needs_pass.0 |= 1 << k,
             }
         }
@@ -269,8 +272,8 @@ impl<T: Real> Linear for MapRecord<T> {
             self.pull_back_again(factor, weights, inputs, needs_pass);
             rest.unwrap_or_default()
         };
-        for (output, (k, slope)) in std::iter::repeat_n(output, constants.len()).zip(constants) {
-            inputs[k].add(OperandDelta::Array(output.scaled(slope)));
+        for (output, (k, partial)) in std::iter::repeat_n(output, constants.len()).zip(constants) {
+            inputs[k].add(OperandDelta::Array(output.scaled(partial)));
         }
         self.widening.narrow(inputs);
     }

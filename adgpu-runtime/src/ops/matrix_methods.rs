@@ -7,7 +7,7 @@ use super::part::{self, Part};
 use super::rearrange::TransposeRecord;
 use super::sums::{self, Each, SumsRecord};
 use crate::array::{Matrix, Vector};
-use crate::sweep::{Linear, Wanted};
+use crate::linear::{Linear, Wanted};
 
 /// The record of an operation on one array.
 pub trait Unary<T, Output = ArrayDelta<T>>: Linear<Inputs = (ArrayDelta<T>,), Output = Output> {}

@@ -1,7 +1,7 @@
 //! Each array operation with its derivative, for generated code. Nothing here is public interface.
 //!
 //! `ops::name(wanted, operands.., passive arguments..)` returns the value of the method `name` and a
-//! [`Linear`](crate::sweep::Linear) record. The method is defined beside it.
+//! [`Linear`](crate::linear::Linear) record. The method is defined beside it.
 
 pub(crate) mod algebra;
 mod compose;

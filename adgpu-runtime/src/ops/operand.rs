@@ -9,7 +9,7 @@ use smallvec::SmallVec;
 use super::ArrayDelta;
 use crate::Error;
 use crate::array::{Dense, Matrix, SparseMatrix, Vector};
-use crate::sweep::Delta;
+use crate::linear::Delta;
 
 /// An operand of an element-wise formula. A scalar stands for itself in every place.
 #[derive(Clone)]

@@ -13,7 +13,7 @@ use super::primitives::{copy_part, transfer};
 use super::{ArrayDelta, Shape};
 use crate::Error;
 use crate::array::{Dense, Matrix, Vector, buffer_from_fn, checked_len};
-use crate::sweep::{Delta, Linear, Wanted};
+use crate::linear::{Delta, Linear, Wanted};
 
 /// Some elements of a matrix, or of a vector taken as one row. They are known to be within bounds.
 pub(super) enum Part {

@@ -10,7 +10,7 @@ use super::compose::{AddedAt, Identity};
 use super::primitives::{self, join};
 use crate::Error;
 use crate::array::{DenseArray, Matrix, Vector, buffer_from_fn, checked_len, out_of_bounds};
-use crate::sweep::{Delta, Linear, Wanted};
+use crate::linear::{Delta, Linear, Wanted};
 
 impl<T: Real> Matrix<T> {
     /// The transpose, as a view.

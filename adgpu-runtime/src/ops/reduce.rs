@@ -5,7 +5,7 @@
 
 use adgpu_kernels::cuda::{self, Gpu};
 use adgpu_kernels::parallel::CHUNK;
-use adgpu_kernels::{Buffer, Extreme, Kernel, Outlet, Real, Slope, Storage, Weight, Write};
+use adgpu_kernels::{Buffer, Extreme, Kernel, Outlet, Partial, Real, Storage, Weight, Write};
 use smallvec::SmallVec;
 
 use super::algebra::sparse_formula::StoredValues;
@@ -13,8 +13,8 @@ use super::operand::{Shape, Sources};
 use super::primitives::{gpu_of, region};
 use super::{ArrayDelta, Operand, OperandDelta, OperandDeltas, Reduction};
 use crate::array::Vector;
+use crate::linear::{Linear, Wanted};
 use crate::rules::gate;
-use crate::sweep::{Linear, Wanted};
 
 /// The reduction of the values of `kernel`.
 #[track_caller]
@@ -48,21 +48,22 @@ pub fn linearise_reduce<T: Real>(
     }
     let room = || gpu.map_or_else(|| Buffer::unspecified(len).into(), |gpu| Storage::unspecified(gpu, len));
 
-    // Operands of one kind with one slope share a gradient. Every constant slope is a multiple of the slope 1.
+    // Operands of one kind with one partial share a gradient. Every constant partial is a multiple of the partial 1.
     let mut gradients = SmallVec::<[Gradient<T>; 2]>::new();
     let mut plans = SmallVec::<[_; 4]>::new();
     for (k, operand) in operands.iter().enumerate() {
         let is_array = operand.dense().is_some();
-        let (slope, multiple) = match kernel.slopes[k] {
-            Slope::Constant(slope) if wanted.has(k) => (Slope::Constant(1.0), T::constant(slope)),
-            Slope::Computed(slope) if wanted.has(k) => (Slope::Computed(slope), T::ONE),
-            _ => (Slope::Unused, T::ZERO),
+        let (partial, multiple) = match kernel.partials[k] {
+            Partial::Constant(partial) if wanted.has(k) => (Partial::Constant(1.0), T::constant(partial)),
+            Partial::Computed(partial) if wanted.has(k) => (Partial::Computed(partial), T::ONE),
+            _ => (Partial::Unused, T::ZERO),
         };
-        let needs_pass = matches!((slope, uniform), (Slope::Computed(_), _) | (Slope::Constant(_), None));
+        let needs_pass = matches!((partial, uniform), (Partial::Computed(_), _) | (Partial::Constant(_), None));
         let gradient = needs_pass.then(|| {
-            let found = gradients.iter().position(|other| (other.slope, other.entries.is_some()) == (slope, is_array));
+            let found =
+                gradients.iter().position(|other| (other.partial, other.entries.is_some()) == (partial, is_array));
             found.unwrap_or_else(|| {
-                gradients.push(Gradient { slope, entries: is_array.then(room), total: 0.0 });
+                gradients.push(Gradient { partial, entries: is_array.then(room), total: 0.0 });
                 gradients.len() - 1
             })
         });
@@ -97,17 +98,19 @@ fn at_lone_extreme<T: Real>(
         _ => return None,
     };
     let place = T::lone_extreme(kernel, &operands.iter().map(Operand::source).collect::<Sources<'_, T>>(), len, which)?;
-    let (value, slopes) = kernel.at(&operands.iter().map(|operand| operand.at(place)).collect::<Vec<_>>());
-    let gradients = operands.iter().zip(slopes).enumerate().map(|(k, (operand, slope))| {
-        let slope = if wanted.has(k) { slope } else { T::ZERO };
-        operand.dense().map_or(OperandDelta::Scalar(slope), |_| OperandDelta::Array(ArrayDelta::single(slope, place)))
+    let (value, partials) = kernel.at(&operands.iter().map(|operand| operand.at(place)).collect::<Vec<_>>());
+    let gradients = operands.iter().zip(partials).enumerate().map(|(k, (operand, partial))| {
+        let partial = if wanted.has(k) { partial } else { T::ZERO };
+        operand
+            .dense()
+            .map_or(OperandDelta::Scalar(partial), |_| OperandDelta::Array(ArrayDelta::single(partial, place)))
     });
     Some((value, ReduceRecord { gradients: gradients.collect() }))
 }
 
-/// The products of the weights and one slope: each of them for an array, their total for a scalar.
+/// The products of the weights and one partial: each of them for an array, their total for a scalar.
 struct Gradient<T> {
-    slope: Slope,
+    partial: Partial,
     entries: Option<Storage<T>>,
     total: f64,
 }
@@ -192,7 +195,7 @@ impl<'a, T: Real> Passes<'a, T> {
         let sources = self.sources();
         let outlets = self.gradients.iter_mut().map(|gradient| {
             let entries = gradient.entries.as_mut().map(|entries| (entries.elements_mut(), Write::Assign));
-            Outlet { slope: gradient.slope, entries, total: 0.0 }
+            Outlet { partial: gradient.partial, entries, total: 0.0 }
         });
         let mut outlets: SmallVec<[_; 2]> = outlets.collect();
         let sum = T::weigh(self.kernel, &sources, self.len, weight, &mut outlets);
@@ -204,7 +207,7 @@ impl<'a, T: Real> Passes<'a, T> {
     fn weigh_on(&mut self, gpu: Gpu, weight: Weight<'_, T>) -> f64 {
         let outlets = self.gradients.iter_mut().map(|gradient| {
             let entries = gradient.entries.as_mut().map(|entries| (entries.target(gpu), Write::Assign));
-            (cuda::Outlet { slope: gradient.slope, entries, total: 0.0 }, &mut gradient.total)
+            (cuda::Outlet { partial: gradient.partial, entries, total: 0.0 }, &mut gradient.total)
         });
         let (mut outlets, totals): (Vec<_>, Vec<_>) = outlets.unzip();
         let sum = gpu.weigh(&region(self.kernel, self.operands, self.len), weight, &mut outlets);

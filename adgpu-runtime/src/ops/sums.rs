@@ -9,8 +9,8 @@ use super::part::{Part, PartRecord};
 use super::{ArrayDelta, Operand, primitives};
 use crate::Error;
 use crate::array::{Dense, DenseArray, Matrix, Vector, checked_len, value_kernel};
+use crate::linear::{Delta, Linear, Wanted};
 use crate::rules::gate;
-use crate::sweep::{Delta, Linear, Wanted};
 
 impl<T: Real> Matrix<T> {
     /// The sum of the diagonal of a square matrix.

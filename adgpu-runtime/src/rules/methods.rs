@@ -5,7 +5,7 @@
 macro_rules! with_methods {
     ($callback:ident) => {
         $callback! {
-            abs() "The absolute value of each element. Its slope at 0 is 0.";
+            abs() "The absolute value of each element. Its partial at 0 is 0.";
             signum() "The sign of each element, as [`f64::signum`].";
             floor() "Each element rounded down.";
             ceil() "Each element rounded up.";
@@ -40,15 +40,15 @@ macro_rules! with_methods {
             sigmoid() "`1 / (1 + e⁻ˣ)` for each element, without overflow.";
             logit() "`ln(x / (1 - x))` for each element: the inverse of `sigmoid`.";
             softplus() "`ln(1 + eˣ)` for each element, without overflow.";
-            powf(exponent) "Each element to the power `exponent`. The slope of `x.powf(0.0)` is 0.";
+            powf(exponent) "Each element to the power `exponent`. The partial of `x.powf(0.0)` is 0.";
             log(base) "The logarithm of each element to the given base.";
             atan2(x) "The angle of each point `(x, self)`, as [`f64::atan2`].";
-            hypot(other) "`√(self² + other²)` for each element, without overflow. Its slopes at the origin are 0.";
-            max(other) "The larger of each pair, ignoring a NaN. A tie shares the slope evenly.";
-            min(other) "The smaller of each pair, ignoring a NaN. A tie shares the slope evenly.";
+            hypot(other) "`√(self² + other²)` for each element, without overflow. Its partials at the origin are 0.";
+            max(other) "The larger of each pair, ignoring a NaN. A tie shares the partial evenly.";
+            min(other) "The smaller of each pair, ignoring a NaN. A tie shares the partial evenly.";
             copysign(sign) "The magnitude of each element with the sign of `sign`.";
             huber(delta) "The Huber loss of each element: `x² / 2` up to `|x| = delta`, then `delta (|x| - delta / 2)`.";
-            clamp(low, high) "Each element limited to `low..=high`; NaN unless `low <= high`. A tie shares the slope evenly.";
+            clamp(low, high) "Each element limited to `low..=high`; NaN unless `low <= high`. A tie shares the partial evenly.";
             mul_add(factor, term) "`self * factor + term` for each element, rounded once.";
         }
     };

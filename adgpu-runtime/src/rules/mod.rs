@@ -1,8 +1,8 @@
 //! The one table of scalar rules: each function's value and partial derivatives, for scalars and SIMD lanes alike.
 //!
-//! A rule is a module. With one operand it has `value(x)` and `slope(x, y)`, where `y` is the value; with several,
-//! `value(a, b, ..)` and `slopes(a, b, .., y)`. Rules are branch-free and always inlined, so that in a fused loop the
-//! compiler computes once what a value and its slope share.
+//! A rule is a module. With one operand it has `value(x)` and `partial(x, y)`, where `y` is the value; with several,
+//! `value(a, b, ..)` and `partials(a, b, .., y)`. Rules are branch-free and always inlined, so that in a fused loop the
+//! compiler computes once what a value and its partial share.
 
 mod methods;
 mod multivariate;
@@ -15,11 +15,11 @@ pub(crate) use methods::with_methods;
 pub use multivariate::*;
 pub use unary::*;
 
-/// `delta * slope`, but zero wherever `delta` is zero, even if the slope is infinite or NaN.
+/// `delta * partial`, but zero wherever `delta` is zero, even if the partial is infinite or NaN.
 #[inline(always)]
-pub fn chain<V: Number>(delta: V, slope: V) -> V {
+pub fn chain<V: Number>(delta: V, partial: V) -> V {
     let zero = V::constant(0.0);
-    V::select(delta.equal(zero), zero, delta * slope)
+    V::select(delta.equal(zero), zero, delta * partial)
 }
 
 /// See [`Number::gate`].

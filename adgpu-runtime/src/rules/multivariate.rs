@@ -2,9 +2,9 @@
 
 use super::{Number, abs, c, gate};
 
-/// Turns each entry `name(a, b) = value, (a, b, y) => slopes;` into a rule.
+/// Turns each entry `name(a, b) = value, (a, b, y) => partials;` into a rule.
 macro_rules! rules {
-    ($arity:literal: $($name:ident($($operand:ident),*) = $value:expr, ($($at:pat),*) => $slopes:expr;)*) => {$(
+    ($arity:literal: $($name:ident($($operand:ident),*) = $value:expr, ($($at:pat),*) => $partials:expr;)*) => {$(
         #[doc = concat!("The rule of `", stringify!($name), "`.")]
         pub mod $name {
             use super::*;
@@ -17,8 +17,8 @@ macro_rules! rules {
 
             /// The derivative along each operand. The last argument is the value.
             #[inline(always)]
-            pub fn slopes<V: Number>($($at: V),*) -> [V; $arity] {
-                $slopes
+            pub fn partials<V: Number>($($at: V),*) -> [V; $arity] {
+                $partials
             }
         }
     )*};
@@ -53,7 +53,7 @@ rules! { 2:
 
     max(a, b) = a.max(b),                   (a, b, y) => shares(a, b, y);
     min(a, b) = a.min(b),                   (a, b, y) => shares(a, b, y);
-    copysign(a, b) = a.copysign(b),         (a, b, y) => [abs::slope(a, y) * c::<V>(1.0).copysign(b), c(0.0)];
+    copysign(a, b) = a.copysign(b),         (a, b, y) => [abs::partial(a, y) * c::<V>(1.0).copysign(b), c(0.0)];
 
     huber(x, delta) = {
         let inner = V::select(x.abs().less_or_equal(delta), x.abs(), delta);
@@ -67,7 +67,7 @@ rules! { 2:
 rules! { 3:
     mul_add(a, b, term) = a.mul_add(b, term), (a, b, _, _) => [b, a, c(1.0)];
 
-    // The slopes are those of x.max(low).min(high). Where the standard method panics, the value is NaN.
+    // The partials are those of x.max(low).min(high). Where the standard method panics, the value is NaN.
     clamp(x, low, high) = {
         let raised = raise(x, low);
         V::select(low.less_or_equal(high), V::select(high.less(raised), high, raised), c(f64::NAN))
@@ -79,7 +79,7 @@ rules! { 3:
     };
 }
 
-/// The slopes of `chosen`, which is `a` or `b`. A tie is shared evenly.
+/// The partials of `chosen`, which is `a` or `b`. A tie is shared evenly.
 #[inline(always)]
 fn shares<V: Number>(a: V, b: V, chosen: V) -> [V; 2] {
     let share = V::select(a.equal(b), c(0.5), c(1.0));

@@ -2,7 +2,7 @@
 
 use std::f64::consts::LN_2;
 
-use adgpu_kernels::{BLOCK, Formula, Kernel, Real, Slope};
+use adgpu_kernels::{BLOCK, Formula, Kernel, Partial, Real};
 
 use super::*;
 use crate::ScalarFunctions;
@@ -10,7 +10,7 @@ use crate::ScalarFunctions;
 const INF: f64 = f64::INFINITY;
 const NAN: f64 = f64::NAN;
 
-/// A value followed by its slopes.
+/// A value followed by its partials.
 type Results = Vec<f64>;
 
 /// A rule in one precision: its results at a point, from plain scalars and from a kernel.
@@ -18,10 +18,10 @@ type Rule = fn(&[f64]) -> [Results; 2];
 
 fn run<T: Real, F: Formula<N, N>, const N: usize>(at: &[f64]) -> [Results; 2] {
     let at: [T; N] = std::array::from_fn(|k| T::constant(at[k]));
-    let (mut value, mut slopes) = ([T::ZERO], [[T::ZERO; BLOCK]; N]);
-    (Kernel::of::<F, N, N>().values_and_slopes)(&at.each_ref().map(std::slice::from_ref), &mut value, &mut slopes);
-    [F::evaluate(at), (value[0], slopes.map(|block| block[0]))]
-        .map(|(value, slopes)| [value].into_iter().chain(slopes).map(T::to_f64).collect())
+    let (mut value, mut partials) = ([T::ZERO], [[T::ZERO; BLOCK]; N]);
+    (Kernel::of::<F, N, N>().values_and_partials)(&at.each_ref().map(std::slice::from_ref), &mut value, &mut partials);
+    [F::evaluate(at), (value[0], partials.map(|block| block[0]))]
+        .map(|(value, partials)| [value].into_iter().chain(partials).map(T::to_f64).collect())
 }
 
 /// The [`Rule`] of this name, in `f64` unless a type is given.
@@ -30,21 +30,21 @@ macro_rules! rule {
     ($name:ident / $n:tt) => { rule!($name / $n, f64) };
     ($name:ident, $real:ty) => { rule!(@formula $name 1, $real, |[x]| {
         let y = $name::value(x);
-        (y, [$name::slope(x, y)])
+        (y, [$name::partial(x, y)])
     }) };
     ($name:ident / 2, $real:ty) => { rule!(@formula $name 2, $real, |[a, b]| {
         let y = $name::value(a, b);
-        (y, $name::slopes(a, b, y))
+        (y, $name::partials(a, b, y))
     }) };
     ($name:ident / 3, $real:ty) => { rule!(@formula $name 3, $real, |[a, b, c]| {
         let y = $name::value(a, b, c);
-        (y, $name::slopes(a, b, c, y))
+        (y, $name::partials(a, b, c, y))
     }) };
     (@formula $name:ident $n:literal, $real:ty, |$operands:pat_param| $body:expr) => {{
         struct F;
         impl Formula<$n, $n> for F {
             const NAME: &'static str = stringify!($name);
-            const SLOPES: [Slope; $n] = [Slope::Unused; $n];
+            const PARTIALS: [Partial; $n] = [Partial::Unused; $n];
             const READS: [bool; $n] = [true; $n];
 
             fn evaluate<V: Number>($operands: [V; $n]) -> (V, [V; $n]) {
@@ -61,10 +61,10 @@ fn is_close(actual: f64, expected: f64, tolerance: f64) -> bool {
 }
 
 #[track_caller]
-fn assert_slopes(rule: Rule, at: &[f64], expected: &[f64], tolerance: f64) {
+fn assert_partials(rule: Rule, at: &[f64], expected: &[f64], tolerance: f64) {
     for results in rule(at) {
         let agree = results[1..].iter().zip(expected).all(|(&a, &b)| is_close(a, b, tolerance));
-        assert!(agree, "at {at:?}: slopes {:?}, expected {expected:?}", &results[1..]);
+        assert!(agree, "at {at:?}: partials {:?}, expected {expected:?}", &results[1..]);
     }
 }
 
@@ -91,9 +91,9 @@ fn check_differences(name: &str, arity: usize, double: Rule, single: Rule) {
             };
             let expected = (shifted(STEP) - shifted(-STEP)) / (2.0 * STEP);
             for (rule, tolerance) in [(double, 1e-8), (single, 1e-5)] {
-                for slope in rule(&at).map(|results| results[1 + k]) {
-                    let is_near = (slope - expected).abs() <= tolerance * (1.0 + expected.abs());
-                    assert!(is_near, "{name} at {at:?}: slope {k} is {slope}, expected {expected}");
+                for partial in rule(&at).map(|results| results[1 + k]) {
+                    let is_near = (partial - expected).abs() <= tolerance * (1.0 + expected.abs());
+                    assert!(is_near, "{name} at {at:?}: partial {k} is {partial}, expected {expected}");
                 }
             }
         }
@@ -110,7 +110,7 @@ macro_rules! differences {
 }
 
 #[test]
-fn slopes_match_finite_differences() {
+fn partials_match_finite_differences() {
     with_methods!(differences);
     differences! { neg(); add(b); sub(b); mul(b); div(b); rem(b); rem_euclid(b); }
 }
@@ -158,71 +158,71 @@ fn added_functions_have_their_textbook_values() {
 
 #[test]
 fn kinks_follow_the_conventions() {
-    assert_slopes(rule!(abs), &[0.0], &[0.0], 0.0);
-    assert_slopes(rule!(copysign / 2), &[0.0, -1.0], &[0.0, 0.0], 0.0);
-    assert_slopes(rule!(hypot / 2), &[0.0, 0.0], &[0.0, 0.0], 0.0);
-    assert_slopes(rule!(huber / 2), &[-2.0, 2.0], &[-2.0, 0.0], 0.0);
+    assert_partials(rule!(abs), &[0.0], &[0.0], 0.0);
+    assert_partials(rule!(copysign / 2), &[0.0, -1.0], &[0.0, 0.0], 0.0);
+    assert_partials(rule!(hypot / 2), &[0.0, 0.0], &[0.0, 0.0], 0.0);
+    assert_partials(rule!(huber / 2), &[-2.0, 2.0], &[-2.0, 0.0], 0.0);
     for rule in [rule!(max / 2), rule!(min / 2)] {
-        assert_slopes(rule, &[5.0, 5.0], &[0.5, 0.5], 0.0);
-        assert_slopes(rule, &[0.0, -0.0], &[0.5, 0.5], 0.0);
-        assert_slopes(rule, &[NAN, 5.0], &[0.0, 1.0], 0.0);
-        assert_slopes(rule, &[5.0, NAN], &[1.0, 0.0], 0.0);
+        assert_partials(rule, &[5.0, 5.0], &[0.5, 0.5], 0.0);
+        assert_partials(rule, &[0.0, -0.0], &[0.5, 0.5], 0.0);
+        assert_partials(rule, &[NAN, 5.0], &[0.0, 1.0], 0.0);
+        assert_partials(rule, &[5.0, NAN], &[1.0, 0.0], 0.0);
     }
-    assert_slopes(rule!(clamp / 3), &[1.0, 1.0, 2.0], &[0.5, 0.5, 0.0], 0.0);
-    assert_slopes(rule!(clamp / 3), &[2.0, 1.0, 2.0], &[0.5, 0.0, 0.5], 0.0);
+    assert_partials(rule!(clamp / 3), &[1.0, 1.0, 2.0], &[0.5, 0.5, 0.0], 0.0);
+    assert_partials(rule!(clamp / 3), &[2.0, 1.0, 2.0], &[0.5, 0.0, 0.5], 0.0);
     // 1.0 / 0.1 rounds to 10, yet 0.1 goes into 1.0 only nine times.
-    assert_slopes(rule!(rem / 2), &[1.0, 0.1], &[1.0, -9.0], 0.0);
-    assert_slopes(rule!(sqrt), &[-0.0], &[INF], 0.0);
-    assert_slopes(rule!(acosh), &[1.0], &[INF], 0.0);
+    assert_partials(rule!(rem / 2), &[1.0, 0.1], &[1.0, -9.0], 0.0);
+    assert_partials(rule!(sqrt), &[-0.0], &[INF], 0.0);
+    assert_partials(rule!(acosh), &[1.0], &[INF], 0.0);
 }
 
 #[test]
 fn powers() {
-    for (n, slope) in [(0, 0.0), (1, 1.0), (2, 0.0)] {
-        assert_slopes(rule!(powf / 2), &[0.0, n.into()], &[slope], 0.0);
-        assert_slopes(rule!(powi_operand / 2), &[0.0, n.into()], &[slope, 0.0], 0.0);
-        assert_eq!(powi::slope(0.0, n), slope);
+    for (n, partial) in [(0, 0.0), (1, 1.0), (2, 0.0)] {
+        assert_partials(rule!(powf / 2), &[0.0, n.into()], &[partial], 0.0);
+        assert_partials(rule!(powi_operand / 2), &[0.0, n.into()], &[partial, 0.0], 0.0);
+        assert_eq!(powi::partial(0.0, n), partial);
     }
-    assert_slopes(rule!(powf / 2), &[0.0, 1.0], &[1.0, 0.0], 0.0);
-    assert_slopes(rule!(powf / 2), &[2.0, 1.0], &[1.0, 2.0 * LN_2], 1e-15);
-    assert_slopes(rule!(powf / 2), &[-2.0, 3.0], &[12.0], 0.0);
-    for (n, value, slope) in [(-2, 0.25, 0.25), (3, -8.0, 12.0), (100, 2_f64.powi(100), -100.0 * 2_f64.powi(99))] {
-        assert_eq!(rule!(powi_operand / 2)(&[-2.0, n.into()]), [[value, slope, 0.0]; 2]);
-        assert_eq!((powi::value(-2.0, n), powi::slope(-2.0, n)), (value, slope));
+    assert_partials(rule!(powf / 2), &[0.0, 1.0], &[1.0, 0.0], 0.0);
+    assert_partials(rule!(powf / 2), &[2.0, 1.0], &[1.0, 2.0 * LN_2], 1e-15);
+    assert_partials(rule!(powf / 2), &[-2.0, 3.0], &[12.0], 0.0);
+    for (n, value, partial) in [(-2, 0.25, 0.25), (3, -8.0, 12.0), (100, 2_f64.powi(100), -100.0 * 2_f64.powi(99))] {
+        assert_eq!(rule!(powi_operand / 2)(&[-2.0, n.into()]), [[value, partial, 0.0]; 2]);
+        assert_eq!((powi::value(-2.0, n), powi::partial(-2.0, n)), (value, partial));
     }
-    assert_eq!(powi::slope(-1.0, i32::MIN), -f64::from(i32::MIN));
+    assert_eq!(powi::partial(-1.0, i32::MIN), -f64::from(i32::MIN));
 }
 
 #[test]
-fn slopes_do_not_overflow() {
+fn partials_do_not_overflow() {
     for (softplus, sigmoid, tanh) in
         [(rule!(softplus), rule!(sigmoid), rule!(tanh)), (rule!(softplus, f32), rule!(sigmoid, f32), rule!(tanh, f32))]
     {
-        assert_slopes(softplus, &[0.0], &[0.5], 0.0);
+        assert_partials(softplus, &[0.0], &[0.5], 0.0);
         for far in [1000.0, 3e38, INF] {
-            assert_slopes(softplus, &[far], &[1.0], 0.0);
+            assert_partials(softplus, &[far], &[1.0], 0.0);
             for (rule, x) in [(softplus, -far), (sigmoid, -far), (sigmoid, far), (tanh, -far), (tanh, far)] {
-                assert_slopes(rule, &[x], &[0.0], 0.0);
+                assert_partials(rule, &[x], &[0.0], 0.0);
             }
         }
     }
-    assert_slopes(rule!(asinh), &[-1e200], &[1e-200], 1e-15);
-    assert_slopes(rule!(acosh, f32), &[1e30], &[1e-30], 1e-6);
-    assert_slopes(rule!(hypot / 2), &[3e200, 4e200], &[0.6, 0.8], 1e-15);
-    assert_slopes(rule!(atan2 / 2), &[3e-200, 4e-200], &[1.6e199, -1.2e199], 1e-15);
-    assert_slopes(rule!(div / 2), &[1e200, 1e200], &[1e-200, -1e-200], 1e-15);
+    assert_partials(rule!(asinh), &[-1e200], &[1e-200], 1e-15);
+    assert_partials(rule!(acosh, f32), &[1e30], &[1e-30], 1e-6);
+    assert_partials(rule!(hypot / 2), &[3e200, 4e200], &[0.6, 0.8], 1e-15);
+    assert_partials(rule!(atan2 / 2), &[3e-200, 4e-200], &[1.6e199, -1.2e199], 1e-15);
+    assert_partials(rule!(div / 2), &[1e200, 1e200], &[1e-200, -1e-200], 1e-15);
 }
 
 #[test]
-fn slopes_keep_their_digits_far_out() {
+fn partials_keep_their_digits_far_out() {
     let tiny = (-60_f64).exp();
-    assert_slopes(rule!(sigmoid), &[60.0], &[tiny], 1e-15);
-    assert_slopes(rule!(sigmoid, f32), &[60.0], &[tiny], 1e-6);
-    assert_slopes(rule!(softplus), &[-60.0], &[tiny], 1e-15);
-    assert_slopes(rule!(tanh), &[30.0], &[4.0 * tiny], 1e-15);
-    assert_slopes(rule!(exp_m1), &[-60.0], &[tiny], 1e-15);
+    assert_partials(rule!(sigmoid), &[60.0], &[tiny], 1e-15);
+    assert_partials(rule!(sigmoid, f32), &[60.0], &[tiny], 1e-6);
+    assert_partials(rule!(softplus), &[-60.0], &[tiny], 1e-15);
+    assert_partials(rule!(tanh), &[30.0], &[4.0 * tiny], 1e-15);
+    assert_partials(rule!(exp_m1), &[-60.0], &[tiny], 1e-15);
     let gap = 2_f64.powi(-30);
-    assert_slopes(rule!(atanh), &[1.0 - gap], &[1.0 / (2.0 * gap - gap * gap)], 1e-15);
+    assert_partials(rule!(atanh), &[1.0 - gap], &[1.0 / (2.0 * gap - gap * gap)], 1e-15);
 }
 
 #[test]

@@ -4,9 +4,9 @@ use std::f64::consts::{LN_2, LOG2_E, LOG10_E};
 
 use super::{Number, c};
 
-/// Turns each line `name(x) = value, (x, y) => slope;` into a rule.
+/// Turns each line `name(x) = value, (x, y) => partial;` into a rule.
 macro_rules! rules {
-    ($($name:ident($x:ident) = $value:expr, ($at:pat, $y:pat) => $slope:expr;)*) => {$(
+    ($($name:ident($x:ident) = $value:expr, ($at:pat, $y:pat) => $partial:expr;)*) => {$(
         #[doc = concat!("The rule of `", stringify!($name), "`.")]
         pub mod $name {
             use super::*;
@@ -19,8 +19,8 @@ macro_rules! rules {
 
             /// The derivative at `x`, where the value is `y`.
             #[inline(always)]
-            pub fn slope<V: Number>($at: V, $y: V) -> V {
-                $slope
+            pub fn partial<V: Number>($at: V, $y: V) -> V {
+                $partial
             }
         }
     )*};
@@ -82,7 +82,7 @@ pub mod powi {
 
     /// `n xⁿ⁻¹`, and zero everywhere for `n = 0`.
     #[inline(always)]
-    pub fn slope<V: Number>(x: V, n: i32) -> V {
+    pub fn partial<V: Number>(x: V, n: i32) -> V {
         let power = x.powi(n.saturating_sub(1));
         match n {
             0 => c(0.0),
@@ -110,7 +110,7 @@ fn ramp<V: Number>(x: V) -> V {
     V::select(x.less(c(0.0)), c(0.0), x)
 }
 
-/// `exp(-|x|)`, which cannot overflow. Unlike `abs`, `copysign` keeps a slope at zero for second derivatives.
+/// `exp(-|x|)`, which cannot overflow. Unlike `abs`, `copysign` keeps a partial at zero for second derivatives.
 #[inline(always)]
 fn decay<V: Number>(x: V) -> V {
     x.copysign(c(-1.0)).exp()

@@ -9,7 +9,7 @@ use super::call::Applied;
 use super::operator::Same;
 use super::receiver::{Mutable, Route, Shared};
 use super::standard::require_followed;
-use super::{Call, Constant, Linear, Order, Shadow, Wanted, curved, take};
+use super::{Call, Constant, Linear, Order, Shadow, Wanted, nonlinear, take};
 use crate::array::{Cholesky, Matrix, SparseMatrix, Vector};
 use crate::ops::{self, MatmulOperands, MatrixOperand, RightHandSide};
 use crate::{CgOptions, Result};
@@ -110,16 +110,16 @@ macro_rules! matrices {
         __has_add_diagonal __adjoint_of_add_diagonal [] (values: &Vector<T>) -> Self
             = ops::add_diagonal(order.wanted(), a, values.clone());
         __has_matmul __adjoint_of_matmul [B: Factor<T>] (b: &B) -> Product<Self, B, T>
-            where (Self, B): MatmulOperands<T> = curved::matmul(order, a, b.clone());
+            where (Self, B): MatmulOperands<T> = nonlinear::matmul(order, a, b.clone());
         __has_solve_spd __adjoint_of_solve_spd [B: RightHandSide<T>] (b: &B) -> Result<B>
-            = curved::solve_spd(order, a, b.clone());
+            = nonlinear::solve_spd(order, a, b.clone());
     })*};
 }
 
 /// The second factor of `matmul`.
-pub trait Factor<T>: MatrixOperand<T> + curved::Plain<T> {}
+pub trait Factor<T>: MatrixOperand<T> + nonlinear::Plain<T> {}
 
-impl<T, B: MatrixOperand<T> + curved::Plain<T>> Factor<T> for B {}
+impl<T, B: MatrixOperand<T> + nonlinear::Plain<T>> Factor<T> for B {}
 
 matrices!(Matrix SparseMatrix);
 
@@ -127,7 +127,7 @@ readers! { Vector, |x, order|
     __has_slice __adjoint_of_slice [R: RangeBounds<usize>] (range: R) -> Self = ops::slice(order.wanted(), x, range);
     __has_gather __adjoint_of_gather [] (indices: &[usize]) -> Self = ops::gather(order.wanted(), x, indices);
     __has_concat __adjoint_of_concat [] (y: &Self) -> Self = ops::concat(order.wanted(), x, y.clone());
-    __has_outer __adjoint_of_outer [] (y: &Self) -> Matrix<T> = curved::outer(order, x, y.clone());
+    __has_outer __adjoint_of_outer [] (y: &Self) -> Matrix<T> = nonlinear::outer(order, x, y.clone());
     __has_reshape __adjoint_of_reshape [] (rows: usize, cols: usize) -> Matrix<T> = ops::reshape(order.wanted(), x, rows, cols);
     __has_broadcast_rows __adjoint_of_broadcast_rows [] (rows: usize) -> Matrix<T> = ops::broadcast_rows(order.wanted(), x, rows);
     __has_broadcast_cols __adjoint_of_broadcast_cols [] (cols: usize) -> Matrix<T> = ops::broadcast_cols(order.wanted(), x, cols);
@@ -144,9 +144,9 @@ readers! { Matrix, |a, order|
         = ops::block(order.wanted(), a, rows, cols);
     __has_flatten __adjoint_of_flatten [] () -> Vector<T> = ops::flatten(order.wanted(), a);
     __has_reshape __adjoint_of_reshape [] (rows: usize, cols: usize) -> Self = ops::reshape(order.wanted(), a, rows, cols);
-    __has_row_logsumexp __adjoint_of_row_logsumexp [] () -> Vector<T> = curved::row_logsumexp(order, a);
+    __has_row_logsumexp __adjoint_of_row_logsumexp [] () -> Vector<T> = nonlinear::row_logsumexp(order, a);
     __has_cholesky __adjoint_of_cholesky [] () -> Result<Cholesky<T>> = ops::cholesky(order.wanted(), a);
-    __has_solve __adjoint_of_solve [B: RightHandSide<T>] (b: &B) -> Result<B> = curved::solve(order, a, b.clone());
+    __has_solve __adjoint_of_solve [B: RightHandSide<T>] (b: &B) -> Result<B> = nonlinear::solve(order, a, b.clone());
 }
 
 readers! { SparseMatrix, |a, order|
@@ -154,12 +154,12 @@ readers! { SparseMatrix, |a, order|
     __has_to_dense __adjoint_of_to_dense [] () -> Matrix<T> = ops::to_dense(order.wanted(), a);
     __has_with_values __adjoint_of_with_values [] (values: &Vector<T>) -> Self = ops::with_values(order.wanted(), a, values.clone());
     __has_solve_spd_with __adjoint_of_solve_spd_with [B: RightHandSide<T>] (b: &B, options: CgOptions) -> Result<B>
-        = curved::solve_spd_with(order, a, b.clone(), options);
+        = nonlinear::solve_spd_with(order, a, b.clone(), options);
 }
 
 readers! { Cholesky, |factor, order|
-    __has_log_det __adjoint_of_log_det [] () -> T = curved::log_det(order, factor);
-    __has_solve __adjoint_of_solve [B: RightHandSide<T>] (b: &B) -> B = curved::solve(order, factor, b.clone());
+    __has_log_det __adjoint_of_log_det [] () -> T = nonlinear::log_det(order, factor);
+    __has_solve __adjoint_of_solve [B: RightHandSide<T>] (b: &B) -> B = nonlinear::solve(order, factor, b.clone());
 }
 
 writers! {

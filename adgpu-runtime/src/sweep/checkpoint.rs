@@ -44,7 +44,7 @@ impl<S: Clone> Checkpoints<S> {
 
     /// A step starts from the state that `state` copies.
     #[inline]
-    pub fn trip(&mut self, state: impl FnOnce() -> S) {
+    pub fn iteration(&mut self, state: impl FnOnce() -> S) {
         if self.steps == self.due {
             // The state before the last step is the one that is being worked on, and takes up no snapshot.
             self.snapshots.push((self.steps, state()));

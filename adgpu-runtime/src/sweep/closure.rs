@@ -57,7 +57,7 @@ impl Drop for Pending {
 pub struct Answer(Option<Erased>, &'static str);
 
 impl Answer {
-        /// Takes the request, if the caller differentiates this call. The argument is a closure that is written in this one.
+    /// Takes the request, if the caller differentiates this call. The argument is a closure that is written in this one.
     #[inline]
     pub fn new<Inner>(_: Inner) -> Self {
         Self(REQUEST.take(), type_name::<Inner>())
@@ -69,7 +69,7 @@ impl Answer {
         Maybe(self.0.is_none())
     }
 
-/// That request, or else one for nothing.
+    /// That request, or else one for nothing.
     #[inline]
     pub fn request(&self) -> Erased {
         self.0.unwrap_or(Erased::First(Request(Wanted(0), Masks::PASSIVE)))

@@ -1,10 +1,11 @@
-//! What the marked loops of one gradient tell each other, across calls. [`super::catch`] starts it afresh.
+//! What the marked loops of one gradient tell each other, across calls. [`catch`] starts it afresh.
 
 use std::cell::Cell;
 use std::panic::Location;
 
 use super::Outline;
 use super::fixed_point::Start;
+use crate::{Error, failure};
 
 #[derive(Default)]
 pub(super) struct Context {
@@ -43,7 +44,7 @@ thread_local! {
 
 /// Puts `context` in the place of the current one, which it returns.
 #[inline]
-pub(super) fn exchange(context: Option<Box<Context>>) -> Option<Box<Context>> {
+fn exchange(context: Option<Box<Context>>) -> Option<Box<Context>> {
     CONTEXT.replace(context)
 }
 
@@ -60,4 +61,29 @@ pub(super) fn awaits_adjoint() -> bool {
     let awaits = context.as_ref().is_some_and(|context| context.awaits_adjoint);
     exchange(context);
     awaits
+}
+
+/// The context of an outer gradient, which is put back when this is dropped.
+struct Outer(Option<Box<Context>>);
+
+impl Drop for Outer {
+    fn drop(&mut self) {
+        exchange(self.0.take());
+    }
+}
+
+/// Runs `body` in a context of its own, and returns an error that an operation raises in it. Other panics pass through.
+#[inline]
+#[track_caller]
+pub fn catch<T, E: From<Error>>(body: impl FnOnce() -> Result<T, E>) -> Result<T, E> {
+    let _outer = Outer(exchange(None));
+    failure::catch(body)
+}
+
+/// As [`failure::attempt`]. An inner loop that fails leaves no trace.
+pub(super) fn attempt<T>(body: impl FnOnce() -> T) -> Option<T> {
+    let slack = with(|context| context.slack);
+    let outcome = failure::attempt(body);
+    with(|context| context.slack = slack);
+    outcome
 }

@@ -25,8 +25,8 @@ type Map<From, To> = Box<dyn Fn(&From) -> Result<To>>;
 /// }
 ///
 /// fn erf_rule(x: f64) -> (f64, Rule<f64, f64>) {
-///     let slope = std::f64::consts::FRAC_2_SQRT_PI * (-x * x).exp();
-///     (erf(x), Rule::new(move |weight| Ok(weight * slope)).with_tangent(move |direction| Ok(slope * direction)))
+///     let partial = std::f64::consts::FRAC_2_SQRT_PI * (-x * x).exp();
+///     (erf(x), Rule::new(move |weight| Ok(weight * partial)).with_tangent(move |direction| Ok(partial * direction)))
 /// }
 ///
 /// #[adjoint]

@@ -11,7 +11,7 @@ use super::operand::{Array, Operand, Operands, Value};
 use super::second_order::bent::{Bendable, Count};
 use super::second_order::operations::Plain;
 use super::stepwise::Idle;
-use super::{Call, Differentiable, Order, Shadow, curved, region};
+use super::{Call, Differentiable, Order, Shadow, nonlinear, region};
 use crate::array::Vector;
 use crate::ops::{MatrixOperand, Reduction};
 
@@ -155,7 +155,7 @@ impl<T: Real, A: MatrixOperand<T> + Plain<T>> Fuses<(A, Vector<T>)> for Product 
 
     #[inline(always)]
     fn linearise<W: Order>(self, order: W, (a, x): (A, Vector<T>)) -> (Vector<T>, impl Call) {
-        let (value, record) = curved::matvec(order, a, x);
+        let (value, record) = nonlinear::matvec(order, a, x);
         (value, Applied::<_, false>(record))
     }
 }

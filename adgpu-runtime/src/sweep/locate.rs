@@ -143,8 +143,8 @@ impl<C: Derived<Own: Index<I, Output: Differentiable>> + ?Sized, I: Clone> OwnIn
     #[track_caller]
     fn __position(self) -> (usize, No) {
         let whole = self.0.own();
-                (whole.__locate(Address::of(&whole[self.1.clone()])).map_or(0, |trail| trail.0) | Trail::TAG, No)
-}
+        (whole.__locate(Address::of(&whole[self.1.clone()])).map_or(0, |trail| trail.0) | Trail::TAG, No)
+    }
 }
 
 /// See [`Subscript`].

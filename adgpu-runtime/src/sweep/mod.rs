@@ -16,12 +16,13 @@ mod differentiable;
 mod dynamic;
 mod edits;
 mod entries;
-mod failure;
+
 mod fixed_point;
 mod fusion;
 mod guard;
 mod items;
-mod linear;
+
+mod iterations;
 mod load;
 mod locate;
 mod marked;
@@ -34,31 +35,31 @@ mod second_order;
 mod shadow;
 mod standard;
 mod stepwise;
-mod trips;
 mod witness;
 
 pub use access::{
     Elements, Fields, Lens, add, at, clear, element_type, field, field_type, lend, read, run, take, write, zero,
 };
 pub use activity::{AnyRequest, Erased, Flag, Flags, Maybe, No, Request, Yes, and, not, or, refuse_if};
-pub use adgpu_kernels::{Formula, Number, Slope, Stack};
+pub use adgpu_kernels::{Formula, Number, Partial, Stack};
 pub use assembly::assembly;
 pub use call::{Boxed, Call, Callee, Choice, NotAdjoint, Passive, Unmarked, marked, require_twin};
 pub use carried::Carried;
 pub use checkpoint::Checkpoints;
 pub use closure::{Answer, Pending};
+pub use context::catch;
 pub use custom::{Custom, Rule};
 pub use delta::{Constant, Fixed, List, Tuple};
 pub use derivative::{Derivative, Slot, Sweeps};
 pub use differentiable::{Differentiable, Scalar, owned, seed};
 pub use dynamic::{Dynamic, Members};
 pub use entries::{Entries, EntryReader, Outline};
-pub use failure::catch;
 pub use fixed_point::{FixedPoint, Recent, Trial, judge_tangent};
 pub use fusion::{GenericScalar, Product, Region, mapping, reducing, reducing_product, updating};
 pub use guard::same;
 pub use items::{Fallible, is_complete, while_left};
-pub use linear::{Delta, Linear, Wanted};
+
+pub use iterations::Iterations;
 pub use load::{Whole, either, load, optional, present, start_of, vector};
 pub use locate::{Address, Derived, Subscript, Trail, located, select};
 pub use marked::{Attempt, Copied, Keep, Original, Watch, copy, reusable};
@@ -66,12 +67,12 @@ pub use operator::{Assignment, Conversion, Operator, Signature, Term, Terms, Tot
 pub use positions::Positions;
 pub use receiver::{Absent, Mutable, Owned, Route, Shared};
 pub use region::{linearise_map, linearise_reduce, linearise_reduce_product, map, reduce, reduce_product};
-pub use second_order::{Order, Second, gradient_and_its_tangent, operations as curved};
+pub use second_order::{Order, Second, gradient_and_its_tangent, operations as nonlinear};
 pub use shadow::{Indirect, Shadow, convert, enter, mismatch};
 pub use stepwise::{Exponent, Leaf, Next, Step, Steps, first, moved, written};
-pub use trips::Trips;
 pub use witness::{Hinted, Snapshot, Witness, known, type_of, varies};
 
+pub use crate::linear::{Delta, Linear, Wanted};
 pub use crate::ops::{self, Reduction};
 pub use crate::{__if_marked_trait as if_marked_trait, __if_unmarked_trait as if_unmarked_trait};
 pub use crate::{__intrinsics as intrinsics, Error, Result, rules, stop_gradient};
@@ -81,16 +82,18 @@ pub mod traits {
     pub use std::prelude::v1::{Clone as _, ExactSizeIterator as _, IntoIterator as _, Iterator as _};
 
     pub use super::call::{MakesOther as _, MakesOwner as _, NoCallee as _};
+    pub use super::carried::{CarriesBoxes as _, CarriesNothing as _};
     pub use super::closure::ByName as _;
     pub use super::edits::{OptionEdits as _, SliceEdits as _, VecEdits as _};
     pub use super::fusion::{Sides as _, Unfused as _};
     pub use super::items::{ForeignItems as _, Items as _};
     pub use super::locate::{ForeignIndex as _, MapsElements as _, OwnIndex as _};
-    pub use super::carried::{CarriesBoxes as _, CarriesNothing as _};
     pub use super::operator::{NoTwin as _, OtherTerm as _};
     pub use super::receiver::{NoRoute as _, Reborrow as _};
     pub use super::second_order::Order as _;
     pub use super::standard::{SliceTwins as _, VecTwins as _};
     pub use super::stepwise::ForeignLeaf as _;
-    pub use super::witness::{DeltaOfBoxes as _, NoDelta as _, NoSnapshot as _, OtherShape as _, Otherwise as _, Unhinted as _};
+    pub use super::witness::{
+        DeltaOfBoxes as _, NoDelta as _, NoSnapshot as _, OtherShape as _, Otherwise as _, Unhinted as _,
+    };
 }

@@ -1,9 +1,9 @@
 //! The operands of fused regions, and what their types make of a region.
 //!
 //! The macro cannot tell a scalar from an array. With only scalars a region compiles to plain arithmetic, and its
-//! record is its slopes. With any array it becomes a call of the precompiled loops in [`ops`].
+//! record is its partials. With any array it becomes a call of the precompiled loops in [`ops`].
 
-use adgpu_kernels::{Formula, Kernel, Real, Slope};
+use adgpu_kernels::{Formula, Kernel, Partial, Real};
 
 use super::load::{Float, Is};
 use super::second_order::bent::{Bendable, Count};
@@ -132,14 +132,14 @@ macro_rules! scalar_operand {
 scalar_operand!(T, |number| number, Is<T>: Float);
 scalar_operand!(Whole<T>, |whole| whole.0,);
 
-/// `delta · slope` along operand `k`, if it is active. A zero in either gives zero.
+/// `delta · partial` along operand `k`, if it is active. A zero in either gives zero.
 #[inline(always)]
-fn along<T: Real>(slope: Slope, computed: &[T], delta: T) -> Option<T> {
-    match slope {
-        Slope::Unused | Slope::Constant(0.0) => None,
-        Slope::Constant(slope) if T::constant(slope).to_f64().is_finite() => Some(delta * T::constant(slope)),
-        Slope::Constant(slope) => Some(chain(delta, T::constant(slope))),
-        Slope::Computed(k) => Some(gate(delta, computed[k])),
+fn along<T: Real>(partial: Partial, computed: &[T], delta: T) -> Option<T> {
+    match partial {
+        Partial::Unused | Partial::Constant(0.0) => None,
+        Partial::Constant(partial) if T::constant(partial).to_f64().is_finite() => Some(delta * T::constant(partial)),
+        Partial::Constant(partial) => Some(chain(delta, T::constant(partial))),
+        Partial::Computed(k) => Some(gate(delta, computed[k])),
     }
 }
 
@@ -164,17 +164,17 @@ where
 
     #[inline(always)]
     fn tangent<F: Formula<N, S>, O: Operands<N, Real = T>, const N: usize, const S: usize>(
-        slopes: &[T; S],
+        partials: &[T; S],
         mut inputs: O::Deltas,
     ) -> T {
         let mut output = T::zero();
-        O::each_scalar(&mut inputs, |k, input| output += along(F::SLOPES[k], slopes, *input).unwrap_or(T::zero()));
+        O::each_scalar(&mut inputs, |k, input| output += along(F::PARTIALS[k], partials, *input).unwrap_or(T::zero()));
         output
     }
 
     #[inline(always)]
     fn adjoint<F: Formula<N, S>, O: Operands<N, Real = T>, const N: usize, const S: usize>(
-        slopes: &[T; S],
+        partials: &[T; S],
         output: T,
         inputs: &mut O::Deltas,
         _: Wanted,
@@ -182,7 +182,7 @@ where
         O::each_scalar(
             inputs,
             #[inline(always)]
-            |k, input| *input += along(F::SLOPES[k], slopes, output).unwrap_or(T::zero()),
+            |k, input| *input += along(F::PARTIALS[k], partials, output).unwrap_or(T::zero()),
         );
     }
 

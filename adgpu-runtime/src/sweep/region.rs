@@ -69,12 +69,12 @@ where
 {
     if const { !W::IS_SECOND } {
         let (value, record) = O::Value::linearise::<F, N, S>(order.wanted(), operands);
-        return (value, W::curved(Mapped::<F, O, N, S>(record, PhantomData), None));
+        return (value, W::nonlinear(Mapped::<F, O, N, S>(record, PhantomData), None));
     }
     let (value, record) = O::Value::linearise::<F, N, S>(order.wanted(), operands.clone());
     let record = Mapped::<F, O, N, S>(record, PhantomData);
     let bend = value.clone().bend::<F, O, _, N, S>(&record, operands);
-    (value, W::curved(record, Some(bend)))
+    (value, W::nonlinear(record, Some(bend)))
 }
 
 /// The reduction of the formula's values.
@@ -107,7 +107,7 @@ where
     };
     let (value, record) = ops::linearise_reduce(order.wanted(), kernel::<O::Real, F, N, S>(), reduction, &mut operands);
     let record = Reduced::<_, O, N>(record, PhantomData);
-    (value, W::curved(record, bend))
+    (value, W::nonlinear(record, bend))
 }
 
 /// The factors of a product, which are the first two of `operands`, and the rest.
@@ -168,5 +168,5 @@ where
             Delta::zero()
         })
     });
-    (value, W::curved(record, bend))
+    (value, W::nonlinear(record, bend))
 }

@@ -123,13 +123,13 @@ pub struct Reference {
     output: Option<usize>,
     values: Sums,
     /// `(i, k, j, ∂yᵢ/∂xₖⱼ)`. Duplicates add.
-    slopes: Vec<(usize, usize, usize, f64)>,
+    partials: Vec<(usize, usize, usize, f64)>,
 }
 
 impl Reference {
     /// The zero function from deltas of the given lengths to one of length `output`. `None` is a scalar.
     pub fn new(inputs: &[Option<usize>], output: Option<usize>) -> Self {
-        Self { inputs: inputs.into(), output, values: Sums::of(&vec![0.0; output.unwrap_or(1)]), slopes: Vec::new() }
+        Self { inputs: inputs.into(), output, values: Sums::of(&vec![0.0; output.unwrap_or(1)]), partials: Vec::new() }
     }
 
     /// Adds `term` to element `i` of the value.
@@ -137,9 +137,9 @@ impl Reference {
         self.values.add(i, term);
     }
 
-    /// Adds to the slope of element `i` along element `j` of operand `k`.
-    pub fn add_slope(&mut self, i: usize, (k, j): (usize, usize), slope: f64) {
-        self.slopes.push((i, k, j, slope));
+    /// Adds to the partial of element `i` along element `j` of operand `k`.
+    pub fn add_partial(&mut self, i: usize, (k, j): (usize, usize), partial: f64) {
+        self.partials.push((i, k, j, partial));
     }
 
     /// The function whose element `i` is the sum of the operands' elements `(k, j)` that `terms` lists for it.
@@ -151,7 +151,7 @@ impl Reference {
         let mut reference = Self::new(&operands.iter().map(|x| Some(x.len())).collect::<Vec<_>>(), output);
         for (i, (k, j)) in terms {
             reference.add_value(i, operands[k][j]);
-            reference.add_slope(i, (k, j), 1.0);
+            reference.add_partial(i, (k, j), 1.0);
         }
         reference
     }
@@ -164,13 +164,13 @@ impl Reference {
         R: Linear<Inputs: Slots<T>, Output: Slot<T>>,
     {
         self.values.assert_near::<T>(&widen(value), "the value");
-        let small = self.slopes.len() < 5000;
+        let small = self.partials.len() < 5000;
         for (n, &form) in Form::ALL[..if small { Form::ALL.len() } else { 1 }].iter().enumerate() {
             let (directions, tangent) = self.check_tangent(record, form);
             let (weights, adjoints) = self.check_adjoint(record, form, Form::Zero, Wanted::ALL);
             let mut identity = Sums::of(&[0.0]);
-            for &(i, k, j, slope) in &self.slopes {
-                identity.add(0, weights[i] * slope * directions[k][j]);
+            for &(i, k, j, partial) in &self.partials {
+                identity.add(0, weights[i] * partial * directions[k][j]);
             }
             let dot = |a: &[f64], b: &[f64]| exact_sum(a.iter().zip(b).map(|(a, b)| a * b));
             identity.assert_near::<T>(&[dot(&weights, &tangent)], "ȳ · J ẋ");
@@ -194,8 +194,8 @@ impl Reference {
     {
         let (inputs, directions) = self.deltas(form, 100);
         let mut want = Sums::of(&vec![0.0; self.output.unwrap_or(1)]);
-        for &(i, k, j, slope) in &self.slopes {
-            want.add(i, slope * directions[k][j]);
+        for &(i, k, j, partial) in &self.partials {
+            want.add(i, partial * directions[k][j]);
         }
         let got = entries(record.tangent(Slots::pack(inputs)).wrap(), self.output);
         want.assert_near::<T>(&got, &format!("the tangent along {form:?}"));
@@ -215,8 +215,8 @@ impl Reference {
     {
         let ((output, weights), (inputs, before)) = (form.delta(self.output, 200), self.deltas(start, 300));
         let mut want: Vec<_> = before.iter().map(|before| Sums::of(before)).collect();
-        for &(i, k, j, slope) in self.slopes.iter().filter(|slope| wanted.has(slope.1)) {
-            want[k].add(j, slope * weights[i]);
+        for &(i, k, j, partial) in self.partials.iter().filter(|partial| wanted.has(partial.1)) {
+            want[k].add(j, partial * weights[i]);
         }
         let mut inputs = Slots::pack(inputs);
         record.adjoint(Slot::unwrap(output), &mut inputs, wanted);

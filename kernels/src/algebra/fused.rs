@@ -1,6 +1,6 @@
-//! `Σ f(A x, ..)` and its slopes, in one pass over the matrix.
+//! `Σ f(A x, ..)` and its partials, in one pass over the matrix.
 //!
-//! A block of rows gives its entries of `A x`, the kernel turns them into slopes `s`, and the rows add their share of
+//! A block of rows gives its entries of `A x`, the kernel turns them into partials `s`, and the rows add their share of
 //! `Aᵀs` while they are still in cache.
 
 use std::ops::Range;
@@ -15,7 +15,7 @@ use crate::elementwise::sum;
 use crate::fold::pairwise;
 use crate::parallel::{pieces, shares};
 use crate::transfer::strong_product;
-use crate::{BLOCK, Block, Kernel, Real, Slope, View, parallel};
+use crate::{BLOCK, Block, Kernel, Partial, Real, View, parallel};
 
 /// The fewest entries of a matrix that is swept in stripes.
 const LARGE: usize = 1 << 14;
@@ -85,7 +85,7 @@ impl<'a, T: Real> SweptMatrix<'a, T> {
 pub struct ProductSum<'a, T: 'static> {
     /// The formula.
     pub kernel: &'a Kernel<T>,
-    /// Whether the squares are summed. The slopes are then those of half the sum.
+    /// Whether the squares are summed. The partials are then those of half the sum.
     pub squares: bool,
     /// One that [repays fusion](SweptMatrix::repays_fusion).
     pub matrix: SweptMatrix<'a, T>,
@@ -97,8 +97,8 @@ pub struct ProductSum<'a, T: 'static> {
     pub second: Option<(usize, &'a [T])>,
 }
 
-/// Where the slopes along one operand of a [`ProductSum`] go.
-pub enum SlopeTarget<'a, T> {
+/// Where the partials along one operand of a [`ProductSum`] go.
+pub enum PartialTarget<'a, T> {
     /// Nowhere.
     Unwanted,
     /// One for each row.
@@ -110,12 +110,12 @@ pub enum SlopeTarget<'a, T> {
 pub(super) fn product_sum<T: Real>(
     sum: ProductSum<'_, T>,
     along_x: Option<&mut [T]>,
-    slopes: &mut [SlopeTarget<'_, T>],
+    partials: &mut [PartialTarget<'_, T>],
 ) -> f64 {
     match sum.matrix {
-        matrix if matrix.is_one_block() => sum.run_one_block(along_x, slopes),
-        SweptMatrix::Dense(_) => sum.run(&sum.matrix.rows().expect("the matrix lies row by row"), along_x, slopes),
-        SweptMatrix::Sparse(a) => sum.run(&a.in_use(), along_x, slopes),
+        matrix if matrix.is_one_block() => sum.run_one_block(along_x, partials),
+        SweptMatrix::Dense(_) => sum.run(&sum.matrix.rows().expect("the matrix lies row by row"), along_x, partials),
+        SweptMatrix::Sparse(a) => sum.run(&a.in_use(), along_x, partials),
     }
 }
 
@@ -125,24 +125,33 @@ struct Share<'a, T> {
     first_row: usize,
     /// A sum for each stripe, so that the total does not depend on how the stripes are shared.
     sums: &'a mut [f64],
-    slopes: Vec<SlopeTarget<'a, T>>,
+    partials: Vec<PartialTarget<'a, T>>,
 }
 
 impl<T: Real> ProductSum<'_, T> {
-    fn run(&self, matrix: &dyn Sweep<T>, along_x: Option<&mut [T]>, slopes: &mut [SlopeTarget<'_, T>]) -> f64 {
+    fn run(&self, matrix: &dyn Sweep<T>, along_x: Option<&mut [T]>, partials: &mut [PartialTarget<'_, T>]) -> f64 {
         let work = matrix.work();
         let parts = if along_x.is_some() { matrix.most_parts() } else { parallel::threads(work) };
         let mut sums = vec![0.0; matrix.stripes()];
         let mut shares: Vec<_> = pieces(&mut sums, shares(matrix.stripes(), parts), Range::len)
-            .map(|(sums, stripes)| Share { first_row: matrix.first_row(stripes.start), stripes, sums, slopes: vec![] })
+            .map(|(sums, stripes)| Share {
+                first_row: matrix.first_row(stripes.start),
+                stripes,
+                sums,
+                partials: vec![],
+            })
             .collect();
         let height = |share: &&mut Share<'_, T>| matrix.first_row(share.stripes.end) - share.first_row;
-        for target in slopes.iter_mut() {
+        for target in partials.iter_mut() {
             match target {
-                SlopeTarget::Unwanted => shares.iter_mut().for_each(|share| share.slopes.push(SlopeTarget::Unwanted)),
-                SlopeTarget::Sum(_) => shares.iter_mut().for_each(|share| share.slopes.push(SlopeTarget::Sum(0.0))),
-                SlopeTarget::Each(all) => pieces(all, shares.iter_mut(), height)
-                    .for_each(|(piece, share)| share.slopes.push(SlopeTarget::Each(piece))),
+                PartialTarget::Unwanted => {
+                    shares.iter_mut().for_each(|share| share.partials.push(PartialTarget::Unwanted))
+                }
+                PartialTarget::Sum(_) => {
+                    shares.iter_mut().for_each(|share| share.partials.push(PartialTarget::Sum(0.0)))
+                }
+                PartialTarget::Each(all) => pieces(all, shares.iter_mut(), height)
+                    .for_each(|(piece, share)| share.partials.push(PartialTarget::Each(piece))),
             }
         }
 
@@ -153,26 +162,26 @@ impl<T: Real> ProductSum<'_, T> {
             None => parallel::for_each(work, shares.iter_mut(), |share| self.sweep(matrix, share, None)),
         }
 
-        let sum_of = |target: &SlopeTarget<'_, T>| if let SlopeTarget::Sum(sum) = target { *sum } else { 0.0 };
-        let slope_sums: Vec<f64> = (0..shares.first().map_or(0, |share| share.slopes.len()))
-            .map(|k| shares.iter().map(|share| sum_of(&share.slopes[k])).sum())
+        let sum_of = |target: &PartialTarget<'_, T>| if let PartialTarget::Sum(sum) = target { *sum } else { 0.0 };
+        let partial_sums: Vec<f64> = (0..shares.first().map_or(0, |share| share.partials.len()))
+            .map(|k| shares.iter().map(|share| sum_of(&share.partials[k])).sum())
             .collect();
-        for (target, sum) in slopes.iter_mut().zip(slope_sums) {
-            if let SlopeTarget::Sum(total) = target {
+        for (target, sum) in partials.iter_mut().zip(partial_sums) {
+            if let PartialTarget::Sum(total) = target {
                 *total += sum;
             }
         }
         pairwise(&sums, &|&sum| sum)
     }
 
-    fn run_one_block(&self, along_x: Option<&mut [T]>, slopes: &mut [SlopeTarget<'_, T>]) -> f64 {
+    fn run_one_block(&self, along_x: Option<&mut [T]>, partials: &mut [PartialTarget<'_, T>]) -> f64 {
         with_scratch(1 + self.scratch_blocks(), |scratch| {
             let (products, scratch) = scratch.split_first_mut().expect("the blocks were counted");
             match self.matrix {
                 SweptMatrix::Dense(a) => {
                     let products = &mut products[..a.layout.rows];
                     dense::matvec(a, self.x, products);
-                    let sum = self.visit(0, products, slopes, 0, scratch);
+                    let sum = self.visit(0, products, partials, 0, scratch);
                     if let Some(out) = along_x {
                         dense::matvec(View { layout: a.layout.transposed(), ..a }, products, out);
                     }
@@ -181,7 +190,7 @@ impl<T: Real> ProductSum<'_, T> {
                 SweptMatrix::Sparse(a) => {
                     let products = &mut products[..a.pattern.rows()];
                     products.iter_mut().enumerate().for_each(|(i, out)| *out = T::constant(a.dot(i, self.x)));
-                    let sum = self.visit(0, products, slopes, 0, scratch);
+                    let sum = self.visit(0, products, partials, 0, scratch);
                     if let Some(out) = along_x {
                         let mut totals = SmallVec::<[f64; 32]>::from_elem(0.0, out.len());
                         products.iter().enumerate().for_each(|(i, &weight)| a.add_row(i, weight, &mut totals));
@@ -197,7 +206,7 @@ impl<T: Real> ProductSum<'_, T> {
         with_scratch(self.scratch_blocks(), |scratch| {
             matrix.sweep(share.stripes.clone(), self.x, totals, &mut |stripe, first, products| {
                 share.sums[stripe - share.stripes.start] +=
-                    self.visit(first, products, &mut share.slopes, first - share.first_row, scratch);
+                    self.visit(first, products, &mut share.partials, first - share.first_row, scratch);
             });
         });
     }
@@ -206,20 +215,20 @@ impl<T: Real> ProductSum<'_, T> {
         2 + self.rest.len() + self.kernel.computed
     }
 
-    /// Returns the sum over the rows from `first` on, whose `products` it replaces with their slopes. In `targets` these
+    /// Returns the sum over the rows from `first` on, whose `products` it replaces with their partials. In `targets` these
     /// rows begin at `place`.
     fn visit(
         &self,
         first: usize,
         products: &mut [T],
-        targets: &mut [SlopeTarget<'_, T>],
+        targets: &mut [PartialTarget<'_, T>],
         place: usize,
         scratch: &mut [Block<T>],
     ) -> f64 {
         let len = products.len();
-        let [values, slopes, scratch @ ..] = scratch else { unreachable!("the blocks were counted") };
+        let [values, partials, scratch @ ..] = scratch else { unreachable!("the blocks were counted") };
         let (copies, computed) = scratch.split_at_mut(self.rest.len());
-        let (values, slopes) = (&mut values[..len], &mut slopes[..len]);
+        let (values, partials) = (&mut values[..len], &mut partials[..len]);
         {
             let mut operands: SmallVec<[&[T]; 16]> = SmallVec::new();
             operands.push(products);
@@ -238,19 +247,19 @@ impl<T: Real> ProductSum<'_, T> {
             if targets.is_empty() {
                 (self.kernel.values)(&operands, values);
             } else {
-                (self.kernel.values_and_slopes)(&operands, values, computed);
+                (self.kernel.values_and_partials)(&operands, values, computed);
             }
         }
         if !targets.is_empty() {
-            self.write_slopes(0, values, computed, products);
+            self.write_partials(0, values, computed, products);
         }
         for (k, target) in targets.iter_mut().enumerate() {
             match target {
-                SlopeTarget::Unwanted => {}
-                SlopeTarget::Each(all) => self.write_slopes(k, values, computed, &mut all[place..][..len]),
-                SlopeTarget::Sum(total) => {
-                    self.write_slopes(k, values, computed, slopes);
-                    *total += sum(slopes).to_f64();
+                PartialTarget::Unwanted => {}
+                PartialTarget::Each(all) => self.write_partials(k, values, computed, &mut all[place..][..len]),
+                PartialTarget::Sum(total) => {
+                    self.write_partials(k, values, computed, partials);
+                    *total += sum(partials).to_f64();
                 }
             }
         }
@@ -260,15 +269,15 @@ impl<T: Real> ProductSum<'_, T> {
         sum(values).to_f64()
     }
 
-    /// The slopes of a block's terms along operand `k`.
-    fn write_slopes(&self, k: usize, values: &[T], computed: &[Block<T>], out: &mut [T]) {
-        match self.kernel.slopes[k] {
-            Slope::Unused => out.fill(T::ZERO),
-            Slope::Constant(slope) => out.fill(T::constant(slope)),
-            Slope::Computed(index) => out.copy_from_slice(&computed[index][..out.len()]),
+    /// The partials of a block's terms along operand `k`.
+    fn write_partials(&self, k: usize, values: &[T], computed: &[Block<T>], out: &mut [T]) {
+        match self.kernel.partials[k] {
+            Partial::Unused => out.fill(T::ZERO),
+            Partial::Constant(partial) => out.fill(T::constant(partial)),
+            Partial::Computed(index) => out.copy_from_slice(&computed[index][..out.len()]),
         }
         if self.squares {
-            out.iter_mut().zip(values).for_each(|(slope, &value)| *slope = strong_product(value, *slope));
+            out.iter_mut().zip(values).for_each(|(partial, &value)| *partial = strong_product(value, *partial));
         }
     }
 }

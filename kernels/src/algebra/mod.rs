@@ -18,11 +18,11 @@ mod sparse_matmul;
 mod symmetry;
 mod thin;
 
-pub use cg::{CheckerboardCache, Stopping};
 pub(crate) use cg::{Iteration, LARGEST_FACTORED};
+pub use cg::{RedBlackCache, Stopping};
 pub use csr::Csr;
 pub(crate) use factor::noise;
-pub use fused::{ProductSum, SlopeTarget, SweptMatrix};
+pub use fused::{PartialTarget, ProductSum, SweptMatrix};
 pub use panels::PanelCache;
 pub use pattern::{Pattern, Transposition};
 pub(crate) use symmetry::asymmetry;
@@ -98,12 +98,12 @@ precompiled! {
         fn sampled_sparse_outer(pattern: &Pattern, c: Csr<'_, Self>, b: Csr<'_, Self>, out: &mut [Self])
             = sparse_matmul::sampled_sparse_outer;
 
-        /// The sum, from one pass over the matrix. That pass also writes the sum's slopes along `x`, if asked, and
-        /// along the kernel's operands, which `slopes` lists in order. With no `slopes` it computes the sum alone.
+        /// The sum, from one pass over the matrix. That pass also writes the sum's partials along `x`, if asked, and
+        /// along the kernel's operands, which `partials` lists in order. With no `partials` it computes the sum alone.
         fn product_sum(
             sum: ProductSum<'_, Self>,
             along_x: Option<&mut [Self]>,
-            slopes: &mut [SlopeTarget<'_, Self>],
+            partials: &mut [PartialTarget<'_, Self>],
         ) -> f64 = fused::product_sum;
 
         /// The Cholesky factor of the symmetric part of `a`.
@@ -129,7 +129,7 @@ precompiled! {
         fn conjugate_gradients(
             a: Csr<'_, Self>,
             jacobi: &[f64],
-            checkerboard: &CheckerboardCache,
+            red_black: &RedBlackCache,
             stopping: Stopping,
             b: &mut [Self],
             width: usize,

@@ -73,7 +73,7 @@ pub fn compiled_sources() -> Vec<String> {
 /// The PTX of `source`, for ten times a compute capability.
 pub fn compile(source: &str, architecture: u32) -> Result<CString> {
     load()?;
-    // Without contraction, a formula's value has the same bits whichever slopes are computed beside it.
+    // Without contraction, a formula's value has the same bits whichever partials are computed beside it.
     let architecture = format!("--gpu-architecture=compute_{architecture}");
     let options = [&architecture, "--std=c++17", "--fmad=false", "--device-as-default-execution-space"];
     let text = CString::new([&launch::constants(), PRELUDE, source].concat()).expect("source has no null character");

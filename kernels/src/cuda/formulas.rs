@@ -10,12 +10,12 @@ use super::launch::{Fold, Launch};
 use super::moves::operator;
 use super::{Gpu, lock};
 use crate::formula::Trace;
-use crate::{Extreme, Kernel, Real, Slope, Weight, Write};
+use crate::{Extreme, Kernel, Partial, Real, Weight, Write};
 
 /// A formula, and an array for each of its operands.
 pub struct Region<'a> {
     trace: fn() -> Trace,
-    pub(super) slopes: &'static [Slope],
+    pub(super) partials: &'static [Partial],
     pub(super) element: Element,
     pub(super) operands: SmallVec<[Array<'a>; 4]>,
     pub(super) len: usize,
@@ -23,9 +23,9 @@ pub struct Region<'a> {
 
 /// As [`crate::Outlet`].
 pub struct Outlet<'a> {
-    /// The slope.
-    pub slope: Slope,
-    /// Receives each product of a weight and the slope, if it is given.
+    /// The partial.
+    pub partial: Partial,
+    /// Receives each product of a weight and the partial, if it is given.
     pub entries: Option<(Target<'a>, Write)>,
     /// Otherwise, this receives their sum.
     pub total: f64,
@@ -55,10 +55,10 @@ impl Weighing {
 impl<'a> Region<'a> {
     /// `kernel` on operands that each have `len` elements.
     pub fn new<T: Real>(kernel: &Kernel<T>, operands: SmallVec<[Array<'a>; 4]>, len: usize) -> Self {
-        Self { trace: kernel.trace, slopes: kernel.slopes, element: Element::of::<T>(), operands, len }
+        Self { trace: kernel.trace, partials: kernel.partials, element: Element::of::<T>(), operands, len }
     }
 
-    /// A launch with the formula and the operands, and statements that set `y` to the value and the computed slopes
+    /// A launch with the formula and the operands, and statements that set `y` to the value and the computed partials
     /// of element `i`. `first` is an expression for an operand that comes before the arrays.
     pub(super) fn launch(&self, gpu: Gpu, name: &'static str, first: Option<&str>) -> (Launch<'a>, String) {
         /// By the address of the function that traces the formula.
@@ -71,27 +71,27 @@ impl<'a> Region<'a> {
             launch.input(&format!("x{k}"), operand);
             arguments.push(format!("x{k}[i]"));
         }
-        // Constant slopes need no operands, and then there may be none.
+        // Constant partials need no operands, and then there may be none.
         (
             launch,
             format!(
                 "const real x[{}] = {{{}}};\nreal y[RESULTS];\nformula(x, y);\n",
-                self.slopes.len(),
+                self.partials.len(),
                 arguments.join(", ")
             ),
         )
     }
 }
 
-/// An expression for a slope. A constant one becomes the field `name`.
-pub(super) fn slope(launch: &mut Launch<'_>, name: &str, slope: Slope) -> String {
-    match slope {
-        Slope::Computed(k) => format!("y[{}]", k + 1),
-        Slope::Constant(value) => {
+/// An expression for a partial. A constant one becomes the field `name`.
+pub(super) fn partial(launch: &mut Launch<'_>, name: &str, partial: Partial) -> String {
+    match partial {
+        Partial::Computed(k) => format!("y[{}]", k + 1),
+        Partial::Constant(value) => {
             launch.number(name, value);
             name.into()
         }
-        Slope::Unused => "0".into(),
+        Partial::Unused => "0".into(),
     }
 }
 
@@ -101,7 +101,7 @@ pub(super) fn weigh<'a>(launch: &mut Launch<'a>, weighing: Weighing, outlets: &[
     let mut statements = format!("const real w = {};\n", weighing.weight);
     let mut terms = Vec::new();
     for (k, outlet) in outlets.iter().enumerate() {
-        let product = format!("gate<real>(w, {})", slope(launch, &format!("slope{k}"), outlet.slope));
+        let product = format!("gate<real>(w, {})", partial(launch, &format!("partial{k}"), outlet.partial));
         match outlet.entries {
             Some((entries, write)) => {
                 launch.output(&format!("out{k}"), entries);
@@ -187,14 +187,14 @@ impl Gpu {
         read_totals(totals, outlets)
     }
 
-    /// `target = Σ factor * direction * slope`, for each direction with its factor and the index of a computed slope.
-    pub fn mix_slopes(self, region: &Region<'_>, directions: &[(Array<'_>, f64, usize)], target: Target<'_>) {
+    /// `target = Σ factor * direction * partial`, for each direction with its factor and the index of a computed partial.
+    pub fn mix_partials(self, region: &Region<'_>, directions: &[(Array<'_>, f64, usize)], target: Target<'_>) {
         assert!(target.0.len() == region.len && directions.iter().all(|(direction, ..)| direction.len() == region.len));
         let (mut launch, mut statements) = region.launch(self, "push_forward", None);
         statements += "real sum = 0;\n";
-        for (k, &(direction, factor, slope)) in directions.iter().enumerate() {
+        for (k, &(direction, factor, partial)) in directions.iter().enumerate() {
             launch.input(&format!("direction{k}"), direction).number(&format!("factor{k}"), factor);
-            statements += &format!("sum += gate(gate<real>(factor{k}, direction{k}[i]), y[{}]);\n", slope + 1);
+            statements += &format!("sum += gate(gate<real>(factor{k}, direction{k}[i]), y[{}]);\n", partial + 1);
         }
         launch.output("target", target).each(region.len, &(statements + "target[i] = sum;"));
     }

@@ -3,7 +3,7 @@
 use std::ffi::{c_int, c_void};
 
 use super::array::{Array, Element, Target, Temporary};
-use super::formulas::{Outlet, Region, Weighing, check_outlets, read_totals, slope, weigh};
+use super::formulas::{Outlet, Region, Weighing, check_outlets, partial, read_totals, weigh};
 use super::launch::{BLOCK, Launch, blocks, lanes_for};
 use super::libraries::{PLAIN, TRANSPOSED, counted, int};
 use super::{Csr, Gpu};
@@ -15,7 +15,7 @@ const MOST_HELD: usize = 32;
 /// The matrix of [`Gpu::product_sum`].
 #[derive(Clone, Copy)]
 pub enum RowsOf<'a> {
-    /// A dense one, and where the slopes along the vector go. That target is empty if they are not wanted.
+    /// A dense one, and where the partials along the vector go. That target is empty if they are not wanted.
     Dense(Array<'a>, Target<'a>),
     /// A sparse one. Its transposed product would need atomics, so that takes a pass of its own.
     Sparse(Csr<'a>),
@@ -84,7 +84,7 @@ impl Gpu {
     }
 
     /// The sum, or the sum of squares, of a formula whose first operand is `matrix x`, from one pass over the matrix.
-    /// `region` has the other operands. With `squares`, the slopes are those of half the sum.
+    /// `region` has the other operands. With `squares`, the partials are those of half the sum.
     pub fn product_sum(
         self,
         matrix: RowsOf<'_>,
@@ -113,7 +113,7 @@ impl Gpu {
                 let threads =
                     (rows * lanes).min(if held < 8 { usize::MAX } else { 2 * self.multiprocessors() * BLOCK });
                 partials = Temporary::new(self, Element::F64, if is_wanted { blocks(self, threads) } else { 0 }, cols);
-                let along_product = slope(&mut launch, "slope", region.slopes[0]);
+                let along_product = partial(&mut launch, "partial", region.partials[0]);
                 launch.code(format_args!(
                     "INLINE real row(u64 i, real sum, Totals& totals) const {{\n{statements}return gate<real>(w, {along_product});\n}}"
                 ));

@@ -2,7 +2,7 @@
 //!
 //! They use only correctly rounded operations (arithmetic, square root and fused multiply-add), so a result does not
 //! depend on the vector width or the optimisation level. Related functions start with the same steps on purpose: where
-//! a value and its slope are inlined together, those steps are taken once.
+//! a value and its partial are inlined together, those steps are taken once.
 
 mod bits;
 mod exponential;

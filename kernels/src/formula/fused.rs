@@ -6,13 +6,13 @@ use super::lane::Lane;
 use super::{Block, Formula};
 use crate::Real;
 
-/// Fills the values, and the slopes if `SLOPES`. Returns false if they cannot be used: the processor has no fused
+/// Fills the values, and the partials if `PARTIALS`. Returns false if they cannot be used: the processor has no fused
 /// multiply-add, or an element is beyond the reach of a [`Lane`].
 #[inline(always)]
-pub fn run<T: Real, F: Formula<N, S>, const N: usize, const S: usize, const SLOPES: bool>(
+pub fn run<T: Real, F: Formula<N, S>, const N: usize, const S: usize, const PARTIALS: bool>(
     operands: &[&[T]],
     values: &mut [T],
-    slopes: &mut [Block<T>],
+    partials: &mut [Block<T>],
 ) -> bool {
     #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
     {
@@ -21,12 +21,12 @@ pub fn run<T: Real, F: Formula<N, S>, const N: usize, const S: usize, const SLOP
         macro_rules! compiled_for {
             ($name:ident $features:literal) => {
                 #[target_feature(enable = $features)]
-                fn $name<T: Real, F: Formula<N, S>, const N: usize, const S: usize, const SLOPES: bool>(
+                fn $name<T: Real, F: Formula<N, S>, const N: usize, const S: usize, const PARTIALS: bool>(
                     operands: &[&[T]],
                     values: &mut [T],
-                    slopes: &mut [Block<T>],
+                    partials: &mut [Block<T>],
                 ) -> bool {
-                    each_element::<T, F, N, S, SLOPES>(operands, values, slopes)
+                    each_element::<T, F, N, S, PARTIALS>(operands, values, partials)
                 }
             };
         }
@@ -35,27 +35,27 @@ pub fn run<T: Real, F: Formula<N, S>, const N: usize, const S: usize, const SLOP
 
         if pulp::x86::V4::is_available() {
             // SAFETY: level 4 includes these four AVX-512 extensions.
-            unsafe { avx512::<T, F, N, S, SLOPES>(operands, values, slopes) }
+            unsafe { avx512::<T, F, N, S, PARTIALS>(operands, values, partials) }
         } else {
             // SAFETY: level 3 includes AVX2 and FMA.
-            pulp::x86::V3::is_available() && unsafe { avx2::<T, F, N, S, SLOPES>(operands, values, slopes) }
+            pulp::x86::V3::is_available() && unsafe { avx2::<T, F, N, S, PARTIALS>(operands, values, partials) }
         }
     }
     #[cfg(not(any(target_arch = "x86", target_arch = "x86_64")))]
     {
-        cfg!(target_arch = "aarch64") && each_element::<T, F, N, S, SLOPES>(operands, values, slopes)
+        cfg!(target_arch = "aarch64") && each_element::<T, F, N, S, PARTIALS>(operands, values, partials)
     }
 }
 
 #[inline(always)]
-fn each_element<T: Real, F: Formula<N, S>, const N: usize, const S: usize, const SLOPES: bool>(
+fn each_element<T: Real, F: Formula<N, S>, const N: usize, const S: usize, const PARTIALS: bool>(
     operands: &[&[T]],
     values: &mut [T],
-    slopes: &mut [Block<T>],
+    partials: &mut [Block<T>],
 ) -> bool {
     let len = values.len();
     let operands: [&[T]; N] = array::from_fn(|k| &operands[k][..len]);
-    assert!(len <= super::BLOCK && (!SLOPES || slopes.len() >= S));
+    assert!(len <= super::BLOCK && (!PARTIALS || partials.len() >= S));
 
     // The compiler recognises a count as a reduction more surely than a chain of flags.
     let mut invalid = 0_u32;
@@ -73,11 +73,11 @@ fn each_element<T: Real, F: Formula<N, S>, const N: usize, const S: usize, const
         *value = y.value;
         reduction |= y.value.word();
         let mut valid = y.valid;
-        if SLOPES {
-            for (k, slope) in dy.iter().enumerate() {
+        if PARTIALS {
+            for (k, partial) in dy.iter().enumerate() {
                 // SAFETY: there are `S` blocks of at least `len` elements, as asserted.
-                unsafe { *slopes.get_unchecked_mut(k).get_unchecked_mut(i) = slope.value };
-                valid &= slope.valid;
+                unsafe { *partials.get_unchecked_mut(k).get_unchecked_mut(i) = partial.value };
+                valid &= partial.valid;
             }
         }
         invalid += u32::from(!valid);

@@ -24,27 +24,27 @@ pub const BLOCK: usize = 256;
 /// Room for one result of a [`Kernel`].
 pub type Block<T> = [T; BLOCK];
 
-/// Where to find a formula's slope along one of its operands.
+/// Where to find a formula's partial along one of its operands.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Slope {
+pub enum Partial {
     /// The operand is passive.
     Unused,
-    /// The slope is this number everywhere.
+    /// The partial is this number everywhere.
     Constant(f64),
-    /// The slope is this entry of the formula's second result. Operands may share one.
+    /// The partial is this entry of the formula's second result. Operands may share one.
     Computed(usize),
 }
 
-/// A function of `N` numbers that also gives `S` slopes.
+/// A function of `N` numbers that also gives `S` partials.
 pub trait Formula<const N: usize, const S: usize>: 'static {
     /// The operation to name in errors.
     const NAME: &'static str;
-    /// The slope along each operand.
-    const SLOPES: [Slope; N];
-    /// Which operands the slopes depend on. The others need not be kept for a later sweep.
+    /// The partial along each operand.
+    const PARTIALS: [Partial; N];
+    /// Which operands the partials depend on. The others need not be kept for a later sweep.
     const READS: [bool; N];
 
-    /// The value and the computed slopes. Mark it `#[inline(always)]`, or its loop will not be vectorised.
+    /// The value and the computed partials. Mark it `#[inline(always)]`, or its loop will not be vectorised.
     fn evaluate<V: Number>(operands: [V; N]) -> (V, [V; S]);
 }
 
@@ -56,17 +56,17 @@ pub trait Formula<const N: usize, const S: usize>: 'static {
 pub struct Kernel<T: 'static> {
     /// See [`Formula::NAME`].
     pub name: &'static str,
-    /// See [`Formula::SLOPES`].
-    pub slopes: &'static [Slope],
+    /// See [`Formula::PARTIALS`].
+    pub partials: &'static [Partial],
     /// See [`Formula::READS`].
     pub reads: &'static [bool],
-    /// The number of computed slopes.
+    /// The number of computed partials.
     pub computed: usize,
     /// Writes the values.
     pub values: fn(operands: &[&[T]], values: &mut [T]),
-    /// Writes the values and the computed slopes.
+    /// Writes the values and the computed partials.
     #[allow(clippy::type_complexity, reason = "the parameters are clearest where they are used")]
-    pub values_and_slopes: fn(operands: &[&[T]], values: &mut [T], slopes: &mut [Block<T>]),
+    pub values_and_partials: fn(operands: &[&[T]], values: &mut [T], partials: &mut [Block<T>]),
     /// Gives the steps, from which a GPU's kernel is written.
     pub(crate) trace: fn() -> Trace,
 }
@@ -76,40 +76,42 @@ impl<T: Real> Kernel<T> {
     pub const fn of<F: Formula<N, S>, const N: usize, const S: usize>() -> Self {
         Self {
             name: F::NAME,
-            slopes: &F::SLOPES,
+            partials: &F::PARTIALS,
             reads: &F::READS,
             computed: S,
             trace: Trace::of::<F, N, S>,
             values: |operands, values| run::<T, F, N, S, false>(operands, values, &mut []),
-            values_and_slopes: run::<T, F, N, S, true>,
+            values_and_partials: run::<T, F, N, S, true>,
         }
     }
 
-    /// The value at one point, and the slope along each operand.
+    /// The value at one point, and the partial along each operand.
     pub fn at(&self, point: &[T]) -> (T, Vec<T>) {
         let (mut value, mut computed) = ([T::ZERO], vec![[T::ZERO; BLOCK]; self.computed]);
-        (self.values_and_slopes)(&point.chunks(1).collect::<Vec<_>>(), &mut value, &mut computed);
-        let slopes = self.slopes.iter().map(|&slope| match slope {
-            Slope::Unused => T::ZERO,
-            Slope::Constant(slope) => T::constant(slope),
-            Slope::Computed(k) => computed[k][0],
+        (self.values_and_partials)(&point.chunks(1).collect::<Vec<_>>(), &mut value, &mut computed);
+        let partials = self.partials.iter().map(|&partial| match partial {
+            Partial::Unused => T::ZERO,
+            Partial::Constant(partial) => T::constant(partial),
+            Partial::Computed(k) => computed[k][0],
         });
-        (value[0], slopes.collect())
+        (value[0], partials.collect())
     }
 
-    /// The operand that is itself the slope along operand `k`, as a factor is in a product.
-    pub fn operand_as_slope(&self, k: usize) -> Option<usize> {
-        let (Slope::Computed(slope), Trace { steps, results }) = (self.slopes[k], (self.trace)()) else { return None };
-        if let trace::Step::Operand(operand) = steps[results[1 + slope]] { Some(operand) } else { None }
+    /// The operand that is itself the partial along operand `k`, as a factor is in a product.
+    pub fn operand_as_partial(&self, k: usize) -> Option<usize> {
+        let (Partial::Computed(partial), Trace { steps, results }) = (self.partials[k], (self.trace)()) else {
+            return None;
+        };
+        if let trace::Step::Operand(operand) = steps[results[1 + partial]] { Some(operand) } else { None }
     }
 }
 
-fn run<T: Real, F: Formula<N, S>, const N: usize, const S: usize, const SLOPES: bool>(
+fn run<T: Real, F: Formula<N, S>, const N: usize, const S: usize, const PARTIALS: bool>(
     operands: &[&[T]],
     values: &mut [T],
-    slopes: &mut [Block<T>],
+    partials: &mut [Block<T>],
 ) {
-    if cfg!(debug_assertions) || !fused::run::<T, F, N, S, SLOPES>(operands, values, slopes) {
-        T::run_trace(Trace::of::<F, N, S>, operands, values, slopes);
+    if cfg!(debug_assertions) || !fused::run::<T, F, N, S, PARTIALS>(operands, values, partials) {
+        T::run_trace(Trace::of::<F, N, S>, operands, values, partials);
     }
 }

@@ -12,14 +12,14 @@ const SCRATCH: usize = 1 << 15;
 precompiled! {
     /// Runs any formula without compiling a loop for it.
     pub trait Stepwise {
-        /// Fills the values, and as many slopes as there are blocks.
-        fn run_trace(trace: fn() -> Trace, operands: &[&[Self]], values: &mut [Self], slopes: &mut [Block<Self>]) = run;
+        /// Fills the values, and as many partials as there are blocks.
+        fn run_trace(trace: fn() -> Trace, operands: &[&[Self]], values: &mut [Self], partials: &mut [Block<Self>]) = run;
     }
 }
 
-fn run<T: Real>(trace: fn() -> Trace, operands: &[&[T]], values: &mut [T], slopes: &mut [Block<T>]) {
+fn run<T: Real>(trace: fn() -> Trace, operands: &[&[T]], values: &mut [T], partials: &mut [Block<T>]) {
     let Trace { steps, mut results } = trace();
-    results.truncate(1 + slopes.len());
+    results.truncate(1 + partials.len());
     let needed = needed(&steps, &results);
     let width = (SCRATCH / steps.len()).next_power_of_two().min(values.len()).max(1);
     let mut scratch = vec![T::ZERO; steps.len() * width];
@@ -36,7 +36,7 @@ fn run<T: Real>(trace: fn() -> Trace, operands: &[&[T]], values: &mut [T], slope
             }
         }
         values[part.clone()].copy_from_slice(&scratch[place(results[0])]);
-        for (block, &step) in slopes.iter_mut().zip(&results[1..]) {
+        for (block, &step) in partials.iter_mut().zip(&results[1..]) {
             block[part.clone()].copy_from_slice(&scratch[place(step)]);
         }
     }

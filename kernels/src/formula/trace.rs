@@ -18,7 +18,7 @@ pub enum Step {
 /// The steps of a formula, in order.
 pub struct Trace {
     pub steps: Vec<Step>,
-    /// The steps that give the value and then each computed slope.
+    /// The steps that give the value and then each computed partial.
     pub results: Vec<usize>,
 }
 
@@ -31,8 +31,8 @@ impl Trace {
     pub fn of<F: Formula<N, S>, const N: usize, const S: usize>() -> Self {
         let mut operands = [Traced(0); N];
         Self::begin(&mut operands);
-        let (value, slopes) = F::evaluate(operands);
-        Self::end(value, &slopes)
+        let (value, partials) = F::evaluate(operands);
+        Self::end(value, &partials)
     }
 
     fn begin(operands: &mut [Traced]) {
@@ -42,8 +42,8 @@ impl Trace {
         }
     }
 
-    fn end(value: Traced, slopes: &[Traced]) -> Self {
-        Self { steps: RECORDED.take(), results: [value].iter().chain(slopes).map(|result| result.0).collect() }
+    fn end(value: Traced, partials: &[Traced]) -> Self {
+        Self { steps: RECORDED.take(), results: [value].iter().chain(partials).map(|result| result.0).collect() }
     }
 }
 

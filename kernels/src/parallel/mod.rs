@@ -3,8 +3,8 @@
 //! The caller cuts its work into tasks and gets their results in order, so what it computes does not depend on which
 //! thread ran what. `work` counts elements touched, or multiplications and additions.
 
-mod crew;
 mod tasks;
+mod team;
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Mutex, PoisonError};
@@ -69,7 +69,7 @@ fn map_erased<Task: Send, Output: Send>(
 
 /// Runs `work`, which makes its own calls of rayon, on a thread of the pool. From there they wake fewer threads.
 pub(crate) fn within_pool(work: &mut (dyn FnMut() + Send)) {
-    crew::dismiss();
+    team::dismiss();
     rayon::scope(|_| work());
 }
 
@@ -86,7 +86,7 @@ fn share(count: usize, threads: usize, run: &(dyn Fn(usize) + Sync)) {
     let threads = threads.min(count);
     let start = |k: usize| k * count / threads;
     let shares: Vec<_> = (0..threads).map(|k| Share { next: start(k).into(), end: start(k + 1) }).collect();
-    crew::run(threads.saturating_sub(1), &|seat| {
+    team::run(threads.saturating_sub(1), &|seat| {
         for Share { next, end } in (0..threads).map(|k| &shares[(seat + k) % threads]) {
             let claim = |task| (task < *end).then_some(task + 1);
             while let Ok(task) = next.fetch_update(Ordering::Relaxed, Ordering::Relaxed, claim) {

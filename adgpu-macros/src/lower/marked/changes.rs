@@ -4,13 +4,13 @@ use proc_macro2::{Ident, TokenStream, TokenTree};
 use quote::ToTokens;
 use syn::visit::Visit;
 
+use crate::ir::types::Kind;
 use crate::ir::{Change, Statement};
 use crate::lower::Lowering;
 use crate::lower::scope::{Binding, Borrows};
 use crate::lower::value::{Borrow, Value};
-use crate::scan::{Scan, Use};
-use crate::syntax;
-use crate::types::Kind;
+use crate::parse::scan::{Scan, Use};
+use crate::parse::syntax;
 
 impl Lowering<'_> {
     /// The names that code with this scan uses, those of the closures that it names included.

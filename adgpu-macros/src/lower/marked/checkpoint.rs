@@ -10,15 +10,15 @@ use syn::Expr;
 
 use super::Marked;
 use super::repeat::{Captured, Repeated, nested_pairs};
+use crate::ir::types::Kind;
 use crate::ir::{Form, Frame, Runs, Special, Statement};
 use crate::lower::Lowering;
 use crate::lower::control::Destination;
 use crate::lower::scope::Binding;
 use crate::lower::value::Borrow;
-use crate::marks::Mark;
-use crate::scan::Scan;
-use crate::syntax;
-use crate::types::Kind;
+use crate::parse::marks::Mark;
+use crate::parse::scan::Scan;
+use crate::parse::syntax;
 
 impl<'a> Lowering<'a> {
     pub(super) fn checkpoint(&mut self, marked: &Rc<Marked<'a>>, mark: &'a Mark) {
@@ -44,7 +44,7 @@ impl<'a> Lowering<'a> {
 
         self.plain_loop(marked.expr, Destination::Nowhere);
         let snapshot = nested_pairs(repeated.written().map(Captured::copy));
-        let top = self.aside(marked, |this| this.run(quote_spanned!(span=> #solver.trip(|| #snapshot);)));
+        let top = self.aside(marked, |this| this.run(quote_spanned!(span=> #solver.iteration(|| #snapshot);)));
         self.unrecord(self.statements.len() - 1, marked, vec![(0, top)]);
 
         let loans = loans(&repeated);

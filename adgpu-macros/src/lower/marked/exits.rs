@@ -6,8 +6,8 @@ use proc_macro2::Span;
 use syn::visit::{self, Visit};
 use syn::{Expr, Lifetime, Stmt};
 
-use crate::names;
-use crate::syntax::{self, Key};
+use crate::ir::names;
+use crate::parse::syntax::{self, Key};
 
 /// A branch that always leaves the loop. It is no part of the iteration, and runs once.
 #[derive(Clone, Copy)]

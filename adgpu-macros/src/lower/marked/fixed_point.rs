@@ -18,9 +18,9 @@ use crate::lower::Lowering;
 use crate::lower::control::Destination;
 use crate::lower::scope::{Binding, Local};
 use crate::lower::value::Borrow;
-use crate::marks::Mark;
-use crate::scan::{Scan, Use};
-use crate::syntax;
+use crate::parse::marks::Mark;
+use crate::parse::scan::{Scan, Use};
+use crate::parse::syntax;
 
 /// What the exits of a loop have found so far.
 #[derive(Clone, Default)]
@@ -105,7 +105,7 @@ impl<'a> Lowering<'a> {
                 accesses.reads.iter().chain(&accesses.writes).find(|&&var| self.variables[var].tracked)?;
                 (
                     &each.expr,
-                    "every trip of a `#[fixed_point]` loop must do the same, so it cannot run over active values",
+                    "every iteration of a `#[fixed_point]` loop must do the same, so it cannot run over active values",
                 )
             }
             Expr::While(each) if !syntax::let_chain(&each.cond).is_empty() => {

@@ -11,13 +11,13 @@ use super::exits::Site;
 use super::fixed_point::Progress;
 use super::repeat::{Captured, Repeated, carried, nested_pairs, reference};
 use super::{Marked, Pass, slice};
+use crate::ir::types::Kind;
 use crate::ir::{Condition, Form, Frame, Runs, Special, Statement};
 use crate::lower::Lowering;
 use crate::lower::control::Destination;
 use crate::lower::value::Value;
-use crate::scan::Scan;
-use crate::syntax;
-use crate::types::Kind;
+use crate::parse::scan::Scan;
+use crate::parse::syntax;
 
 impl<'a> Lowering<'a> {
     /// Records one more iteration, and gives the derivative at the solution to the state and to the names in `seen`.
@@ -69,15 +69,18 @@ impl<'a> Lowering<'a> {
             let inner = this.inner(&repeated, Form::Iteration { trial }, start, end, span);
 
             let (result, operands) = (this.temporary(Kind::Unknown, true, span), this.inputs_of(&repeated, span));
-            let (function, parameters) = (quote_spanned!(span=> #solver.settle), this.variables[operands[1]].name.clone());
-            let solution = nested_pairs(repeated.state().map(|captured| captured.carried(captured.held(&captured.holder("again")))));
+            let (function, parameters) =
+                (quote_spanned!(span=> #solver.settle), this.variables[operands[1]].name.clone());
+            let solution = nested_pairs(
+                repeated.state().map(|captured| captured.carried(captured.held(&captured.holder("again")))),
+            );
             let names = slice::names_in_derivative(&repeated.body);
             let matters = |counter: &Ident| names.iter().any(|name| counter == name);
             let counters = repeated.counters().filter(|captured| matters(&captured.name));
             let counters = counters.map(|captured| captured.doubt().unwrap_or_else(|| quote!(true)));
             let has_item = matters(&marked.last_item());
             let has_counters = quote!(#has_item #(|| #counters)*);
-for captured in repeated.state().filter(|captured| captured.doubt().is_some()) {
+            for captured in repeated.state().filter(|captured| captured.doubt().is_some()) {
                 let problem = format!(
                     "a `#[fixed_point]` loop changes `{}`, whose type is a parameter or a trait object\n\
                      help: iterate on a type that is known here, or bound the parameter by `Differentiable`",

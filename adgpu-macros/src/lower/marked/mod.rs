@@ -23,11 +23,11 @@ use super::Lowering;
 use super::control::Destination;
 use super::expression::Wish;
 use super::value::{Borrow, Value};
+use crate::ir::types::Kind;
 use crate::ir::{Block, Frame, Runs, Special, Statement, Var};
-use crate::marks::Method;
-use crate::scan::Scan;
-use crate::syntax::{self, Key};
-use crate::types::Kind;
+use crate::parse::marks::Method;
+use crate::parse::scan::Scan;
+use crate::parse::syntax::{self, Key};
 use exits::{Exits, Site};
 use repeat::{Captured, Repeated};
 

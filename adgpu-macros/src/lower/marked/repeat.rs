@@ -6,14 +6,14 @@ use proc_macro2::{Ident, Span, TokenStream};
 use quote::{quote, quote_spanned};
 
 use super::{side_effects, slice};
+use crate::ir::types::Kind;
 use crate::ir::{Block, Change, Form, Frame, Inner, Place, Runs, Statement, Step, Var};
 use crate::lower::Lowering;
 use crate::lower::control::Destination;
 use crate::lower::scope::{Binding, Entry, Local};
 use crate::lower::value::{Borrow, Source, Value};
-use crate::scan::Scan;
-use crate::syntax;
-use crate::types::Kind;
+use crate::parse::scan::Scan;
+use crate::parse::syntax;
 
 /// A variable from outside the loop that the repeated body uses.
 #[derive(Clone)]
@@ -45,7 +45,11 @@ pub fn reference(value: &Value) -> TokenStream {
 /// A reference to `value`, or to a stand-in without entries if its type is not differentiable.
 pub fn carried(reference: TokenStream, value: &Value, is_generic: bool) -> TokenStream {
     let question = Ident::new(if is_generic { "__generic_carried" } else { "__carried" }, value.span);
-    if value.kind.is_numeric() { reference } else { quote_spanned!(value.span=> __adgpu::Carried(#reference).#question()) }
+    if value.kind.is_numeric() {
+        reference
+    } else {
+        quote_spanned!(value.span=> __adgpu::Carried(#reference).#question())
+    }
 }
 
 impl Captured {
@@ -160,7 +164,13 @@ impl<'a> Lowering<'a> {
                 self.variables[var].behind_reference = outer.borrow == Borrow::Mutable;
                 self.scope[position].binding = Binding::Variable(Local { deferred, ..Local::new(var) });
             }
-            captured.push(Captured { name: name.clone(), outer, inner, is_written: false, is_generic: self.types.is_generic });
+            captured.push(Captured {
+                name: name.clone(),
+                outer,
+                inner,
+                is_written: false,
+                is_generic: self.types.is_generic,
+            });
         }
         let (output, loop_depth) = (self.temporary(Kind::Unknown, true, span), std::mem::take(&mut self.loop_depth));
         let loop_start = std::mem::replace(&mut self.loop_start, self.scope.len());

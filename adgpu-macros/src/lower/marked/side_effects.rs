@@ -8,8 +8,8 @@ use syn::{Expr, Stmt};
 
 use super::slice::paths;
 use crate::ir::{Block, Statement};
-use crate::scan::{Scan, Use};
-use crate::syntax;
+use crate::parse::scan::{Scan, Use};
+use crate::parse::syntax;
 
 /// Drops each nested printout, and each nested call of a method on a log that nothing else in `body` names.
 ///

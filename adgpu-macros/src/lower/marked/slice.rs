@@ -6,7 +6,7 @@ use proc_macro2::{Ident, TokenStream, TokenTree};
 use syn::parse::Parser;
 
 use crate::ir::{Block, Change, Control, Runs, Special, Statement};
-use crate::syntax;
+use crate::parse::syntax;
 
 /// A variable, and the fields that lead to a part of it.
 type Path = Vec<String>;

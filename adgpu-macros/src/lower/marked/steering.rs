@@ -8,12 +8,12 @@ use syn::visit::{self, Visit};
 use syn::{BinOp, Expr};
 
 use super::exits::Exits;
-use crate::activity::Flow;
+use crate::analysis::activity::Flow;
+use crate::ir::types::Kind;
 use crate::lower::Lowering;
 use crate::lower::control::Destination;
-use crate::scan::{Scan, Use};
-use crate::syntax;
-use crate::types::Kind;
+use crate::parse::scan::{Scan, Use};
+use crate::parse::syntax;
 
 /// A `let` or an assignment in the loop. Variables are told apart by their names.
 struct Definition {

@@ -10,7 +10,7 @@ use super::structure::Structure;
 use super::system::{Call, RightHandSide, SolveRecord, Solver, System, split};
 use crate::Result;
 use crate::array::{Matrix, SparseMatrix, Vector};
-use crate::sweep::Wanted;
+use crate::linear::Wanted;
 
 /// When [`solve_spd_with`](SparseMatrix::solve_spd_with) stops. The solves of its derivatives use the same options.
 ///
@@ -136,14 +136,9 @@ impl<T: Real> ConjugateGradients<T> {
         let (Self { a, jacobi, stopping }, width) = (self, b.ncols());
         let solved = match jacobi.gpu().or(b.gpu()) {
             Some(gpu) => gpu.conjugate_gradients(a.for_gpu(), jacobi.array(), *stopping, b.0.target(gpu)),
-            None => T::conjugate_gradients(
-                a.csr(),
-                jacobi.elements(),
-                a.checkerboard(),
-                *stopping,
-                b.0.elements_mut(),
-                width,
-            ),
+            None => {
+                T::conjugate_gradients(a.csr(), jacobi.elements(), a.red_black(), *stopping, b.0.elements_mut(), width)
+            }
         };
         solved.map_err(|breakdown| call.refusal(breakdown, &a.values().0))
     }

@@ -12,9 +12,9 @@ use super::structure::{Structure, strong_dot};
 use super::system::{Call, Solver, System};
 use crate::Result;
 use crate::array::{Matrix, Vector};
+use crate::linear::{Delta, Linear, Wanted};
 use crate::ops::compose::Identity;
 use crate::ops::{ArrayDelta, Unary};
-use crate::sweep::{Delta, Linear, Wanted};
 
 /// The factorisation `L Lᵀ` of a symmetric positive definite matrix. `clone` takes O(1).
 ///

@@ -9,8 +9,8 @@ use super::any_matrix::{AnyMatrix, MatrixOperand, Zeros};
 use super::structure::Structure;
 use crate::Error;
 use crate::array::{Matrix, SparseMatrix, Vector, checked_len};
+use crate::linear::{Delta, Linear, Wanted};
 use crate::ops::{ArrayDelta, OuterProduct, primitives};
-use crate::sweep::{Delta, Linear, Wanted};
 
 impl<T: Real> Matrix<T> {
     /// The matrix product with a dense or a sparse matrix. It is dense.

@@ -6,8 +6,8 @@ use super::any_matrix::{AnyMatrix, MatrixOperand, Zeros, dense_times};
 use super::structure::Structure;
 use crate::Error;
 use crate::array::{Matrix, SparseMatrix, Vector};
+use crate::linear::{Delta, Linear, Wanted};
 use crate::ops::ArrayDelta;
-use crate::sweep::{Delta, Linear, Wanted};
 
 impl<T: Real> Matrix<T> {
     /// The product with a vector, which has an element for each column.

@@ -5,8 +5,8 @@ use adgpu_kernels::{Buffer, Real, Storage};
 use super::any_matrix::contiguous;
 use super::structure::Structure;
 use crate::array::{Matrix, Vector, checked_len};
+use crate::linear::{Delta, Linear, Wanted};
 use crate::ops::ArrayDelta;
-use crate::sweep::{Delta, Linear, Wanted};
 
 impl<T: Real> Vector<T> {
     /// The matrix with `self[i] * other[j]` in row `i` and column `j`.

@@ -3,7 +3,7 @@
 //! For a large or a tiny matrix and a reduction that is a sum, one pass over the matrix gives `y` and its gradient. Any other
 //! case takes the product first, and multiplies by `Aᵀ` in the reverse sweep.
 
-use adgpu_kernels::algebra::{ProductSum, SlopeTarget, SweptMatrix};
+use adgpu_kernels::algebra::{PartialTarget, ProductSum, SweptMatrix};
 use adgpu_kernels::cuda::{self, Gpu, RowsOf};
 use adgpu_kernels::{Buffer, Kernel, Real, Storage, View, Write};
 use smallvec::SmallVec;
@@ -12,10 +12,10 @@ use super::any_matrix::{AnyMatrix, contiguous};
 use super::matvec::{self, MatvecRecord};
 use crate::Error;
 use crate::array::Vector;
+use crate::linear::{Delta, Linear, Wanted};
 use crate::ops::primitives::{gpu_of, region};
 use crate::ops::{ArrayDelta, Operand, OperandDelta, OperandDeltas, Reduction, linearise_reduce, reduce};
 use crate::rules::gate;
-use crate::sweep::{Delta, Linear, Wanted};
 
 /// The reduction of the values of `kernel`, whose operands are `a.matvec(x)` and then `rest`.
 #[track_caller]
@@ -144,8 +144,8 @@ impl<T: Real> Problem<'_, T> {
         (matrix.repays_fusion() && self.is_fusable()).then_some(matrix)
     }
 
-    /// The value from one pass, and the factor that the slopes lack.
-    fn fused(&self, along_x: Option<&mut [T]>, slopes: &mut [SlopeTarget<'_, T>]) -> Option<(T, f64)> {
+    /// The value from one pass, and the factor that the partials lack.
+    fn fused(&self, along_x: Option<&mut [T]>, partials: &mut [PartialTarget<'_, T>]) -> Option<(T, f64)> {
         let (matrix, rows) = (self.swept_matrix()?, self.a.shape().0);
         let rest = self.rest.iter().map(|operand| match operand {
             Operand::Scalar(value) => View::repeat(value, 1, rows),
@@ -156,15 +156,15 @@ impl<T: Real> Problem<'_, T> {
         let other = self.second.map(|(place, other)| (place, contiguous(&other.0)));
         let second = other.as_ref().map(|(place, other)| (*place, &**other));
         let problem = ProductSum { kernel: self.kernel, squares, matrix, x: &x, rest: &rest, second };
-        self.finish(T::product_sum(problem, along_x, slopes))
+        self.finish(T::product_sum(problem, along_x, partials))
     }
 
-    /// The value, and the factor that the slopes lack, from the sum that a pass gave.
+    /// The value, and the factor that the partials lack, from the sum that a pass gave.
     fn finish(&self, sum: f64) -> Option<(T, f64)> {
         let (rows, epsilon) = (self.a.shape().0, T::EPSILON.to_f64());
         match self.reduction {
             Reduction::Mean => Some((T::constant(sum / rows as f64), 1.0 / rows as f64)),
-            // Far from 1, squares or slopes may have left the range of `T`, and `reduce` knows how to scale them.
+            // Far from 1, squares or partials may have left the range of `T`, and `reduce` knows how to scale them.
             Reduction::Norm if !(epsilon..1.0 / epsilon).contains(&sum.sqrt()) => None,
             Reduction::Norm => Some((T::constant(sum.sqrt()), 1.0 / sum.sqrt())),
             _ => Some((T::constant(sum), 1.0)),
@@ -185,9 +185,9 @@ impl<T: Real> Problem<'_, T> {
         }
         for (k, entries) in entries.iter_mut().enumerate() {
             targets.push(match entries {
-                Some(entries) => SlopeTarget::Each(entries),
-                None if is_wanted(k) => SlopeTarget::Sum(0.0),
-                None => SlopeTarget::Unwanted,
+                Some(entries) => PartialTarget::Each(entries),
+                None if is_wanted(k) => PartialTarget::Sum(0.0),
+                None => PartialTarget::Unwanted,
             });
         }
         let (value, factor) = self.fused(along_x.as_deref_mut(), &mut targets)?;
@@ -199,7 +199,7 @@ impl<T: Real> Problem<'_, T> {
         for (k, target) in targets.iter().enumerate() {
             gradients.push(match target {
                 _ if is_array(k) => OperandDelta::Array(ArrayDelta::zero()),
-                SlopeTarget::Sum(sum) => OperandDelta::Scalar(T::constant(factor * sum)),
+                PartialTarget::Sum(sum) => OperandDelta::Scalar(T::constant(factor * sum)),
                 _ => OperandDelta::Scalar(T::ZERO),
             });
         }
@@ -230,7 +230,7 @@ impl<T: Real> Problem<'_, T> {
 
         let outlets = entries.iter_mut().enumerate().filter(|&(k, _)| is_wanted(k)).map(|(k, entries)| {
             let entries = is_array(k).then(|| (entries.target(gpu), Write::Assign));
-            cuda::Outlet { slope: self.kernel.slopes[k], entries, total: 0.0 }
+            cuda::Outlet { partial: self.kernel.partials[k], entries, total: 0.0 }
         });
         let mut outlets: Vec<_> = outlets.collect();
         let matrix = match &self.a {

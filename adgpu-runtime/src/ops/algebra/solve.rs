@@ -9,7 +9,7 @@ use super::structure::Structure;
 use super::system::{Call, RightHandSide, SolveRecord, Solver, System, split};
 use crate::Result;
 use crate::array::{Cholesky, Matrix, SparseMatrix};
-use crate::sweep::Wanted;
+use crate::linear::Wanted;
 
 impl<T: Real> Matrix<T> {
     /// `A⁻¹b` for a vector or a matrix `b`, by LU factorisation with partial pivoting. It is an error if the matrix is

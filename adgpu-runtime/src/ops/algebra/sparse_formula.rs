@@ -11,8 +11,8 @@ use adgpu_kernels::{Kernel, Real};
 use super::placement::Placement;
 use crate::Error;
 use crate::array::SparseMatrix;
+use crate::linear::{Delta, Wanted};
 use crate::ops::{ArrayDelta, Operand, OperandDelta, OperandDeltas, Reduction, Shape};
-use crate::sweep::{Delta, Wanted};
 
 /// The operands of a formula, with each sparse one replaced by its values on one common pattern.
 pub(crate) struct StoredValues<T> {
@@ -22,7 +22,7 @@ pub(crate) struct StoredValues<T> {
 }
 
 impl<T: Real> StoredValues<T> {
-    /// `None` unless an operand is sparse. Raises an error unless `kernel` and its `wanted` slopes keep zeros zero.
+    /// `None` unless an operand is sparse. Raises an error unless `kernel` and its `wanted` partials keep zeros zero.
     #[inline]
     #[track_caller]
     pub(crate) fn of(wanted: Wanted, kernel: &Kernel<T>, operands: &[Operand<T>]) -> Option<Self> {
@@ -92,11 +92,11 @@ fn union(a: &Arc<Pattern>, b: &Pattern) -> Arc<Pattern> {
 fn check_zeros<T: Real>(wanted: Wanted, kernel: &Kernel<T>, operands: &[Operand<T>]) {
     let scalar = |operand: &Operand<T>| if let Operand::Scalar(value) = operand { Some(*value) } else { None };
     let point: Vec<_> = operands.iter().map(|operand| scalar(operand).unwrap_or(T::ZERO)).collect();
-    let (value, slopes) = kernel.at(&point);
+    let (value, partials) = kernel.at(&point);
     if value != T::ZERO {
         refuse(kernel, &format!("the entries that a sparse matrix does not store would become {value}, not 0"));
     }
-    if (0..operands.len()).any(|k| wanted.has(k) && scalar(&operands[k]).is_some() && slopes[k] != T::ZERO) {
+    if (0..operands.len()).any(|k| wanted.has(k) && scalar(&operands[k]).is_some() && partials[k] != T::ZERO) {
         refuse(kernel, "the entries that a sparse matrix does not store would change with a scalar operand");
     }
 }

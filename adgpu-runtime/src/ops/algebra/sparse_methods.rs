@@ -12,9 +12,9 @@ use super::placement::Placement;
 use super::structure::Structure;
 use crate::Error;
 use crate::array::{Matrix, SparseMatrix, Vector, checked_len};
+use crate::linear::{Delta, Linear, Wanted};
 use crate::ops::compose::Identity;
 use crate::ops::{ArrayDelta, Binary, MatrixMethods, Shape, Unary};
-use crate::sweep::{Delta, Linear, Wanted};
 
 impl<T: Real> SparseMatrix<T> {
     /// The matrix that stores the same entries, with these [`values`](Self::values). It takes O(1).

@@ -7,8 +7,8 @@ use adgpu_kernels::{Buffer, Real};
 
 use super::any_matrix::{AnyMatrix, Zeros, contiguous};
 use crate::array::{Dense, SparseMatrix, Vector};
+use crate::linear::Delta;
 use crate::ops::{ArrayDelta, OuterProduct, primitives};
-use crate::sweep::Delta;
 
 /// Which entries a matrix's delta has. It keeps none of the matrix's values alive.
 #[derive(Clone)]

@@ -12,8 +12,9 @@ use super::cg::ConjugateGradients;
 use super::lu::Lu;
 use super::structure::Structure;
 use crate::array::{Cholesky, Dense, Matrix, Vector};
+use crate::failure::catch;
+use crate::linear::{Delta, Linear, Wanted};
 use crate::ops::{ArrayDelta, primitives};
-use crate::sweep::{Delta, Linear, Wanted, catch};
 use crate::{Error, ErrorKind, Result};
 
 /// A vector, or a dense matrix with a right-hand side in each column.

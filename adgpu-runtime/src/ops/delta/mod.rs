@@ -7,7 +7,7 @@ use adgpu_kernels::{Buffer, Claimed, Layout, Real, Storage, Write};
 
 use super::primitives;
 use crate::array::{Dense, Matrix, Vector};
-use crate::sweep::Delta;
+use crate::linear::Delta;
 use term::{Term, sum};
 
 /// The most terms that a delta defers. One more, and they are all added up in one pass.

@@ -2,7 +2,7 @@
 //!
 //! A *mask* is any value of the state's shape. It selects the entries in which it is not zero.
 
-use adgpu_kernels::{Formula, Kernel, Number, Real, Slope, Storage};
+use adgpu_kernels::{Formula, Kernel, Number, Partial, Real, Storage};
 
 use crate::array::Vector;
 use crate::ops::{self, Operand, Reduction};
@@ -14,7 +14,7 @@ macro_rules! formulas {
 
         impl Formula<2, 0> for $name {
             const NAME: &'static str = "#[fixed_point]";
-            const SLOPES: [Slope; 2] = [Slope::Unused; 2];
+            const PARTIALS: [Partial; 2] = [Partial::Unused; 2];
             const READS: [bool; 2] = [false; 2];
 
             #[inline(always)]

@@ -2,7 +2,7 @@
 
 use std::any::Any;
 
-use crate::sweep::failure::attempt;
+use crate::sweep::context::attempt;
 use crate::sweep::{Differentiable, Entries, EntryReader, Outline, context};
 
 /// One run of the body, as generated code sees it.

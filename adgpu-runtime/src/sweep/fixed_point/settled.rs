@@ -77,12 +77,12 @@ where
     }
 }
 
-/// Follows the tangent of a whole function, whose result is `value`. 
+/// Follows the tangent of a whole function, whose result is `value`.
 ///
 /// A tangent cannot tell whether the result depends on entries of a loop that have not converged, or on a free constant
 /// that it never stirs: that of a bisection is zero from the start. So if it meets a loop, an adjoint follows to judge.
 #[inline]
-pub fn judge_tangent<V: Differentiable>(record: &impl Call, value: &V,  wanted: Wanted) {
+pub fn judge_tangent<V: Differentiable>(record: &impl Call, value: &V, wanted: Wanted) {
     if context::awaits_adjoint() {
         let cotangent: V::Delta = Entries::of(value, Delta::zero()).noise(0).into_delta(value);
         record.adjoint(&mut (cotangent, ()), wanted);

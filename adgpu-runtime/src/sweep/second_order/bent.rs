@@ -2,32 +2,32 @@
 
 use std::marker::PhantomData;
 
-use adgpu_kernels::{Formula, Kernel, Number, Real, Slope};
+use adgpu_kernels::{Formula, Kernel, Number, Partial, Real};
 
 use super::dual::{Dual, times};
 
-/// The tangents of a formula's value and slopes, times `weight`. By the Hessian's symmetry, the latter are its bend.
+/// The tangents of a formula's value and partials, times `weight`. By the Hessian's symmetry, the latter are its bend.
 #[inline(always)]
 pub(super) fn tangents<F: Formula<N, S>, V: Number, const N: usize, const S: usize, const GATED: bool>(
     operands: [V; N],
     direction: [V; N],
     weight: V,
 ) -> (V, [V; S]) {
-    let moving = |k: usize| Dual::<V, GATED>(operands[k], (F::SLOPES[k] != Slope::Unused).then_some(direction[k]));
-    let (_, slopes) = F::evaluate(std::array::from_fn(moving));
-    // From the slopes, and not the dual value, so that the rules' conventions at kinks hold.
+    let moving = |k: usize| Dual::<V, GATED>(operands[k], (F::PARTIALS[k] != Partial::Unused).then_some(direction[k]));
+    let (_, partials) = F::evaluate(std::array::from_fn(moving));
+    // From the partials, and not the dual value, so that the rules' conventions at kinks hold.
     let mut tangent = V::constant(0.0);
-    for (slope, direction) in F::SLOPES.into_iter().zip(direction) {
-        match slope {
-            Slope::Unused => {}
-            Slope::Constant(slope) => tangent = tangent + times::<V, GATED>(direction, V::constant(slope)),
-            Slope::Computed(k) => tangent = tangent + times::<V, GATED>(direction, slopes[k].0),
+    for (partial, direction) in F::PARTIALS.into_iter().zip(direction) {
+        match partial {
+            Partial::Unused => {}
+            Partial::Constant(partial) => tangent = tangent + times::<V, GATED>(direction, V::constant(partial)),
+            Partial::Computed(k) => tangent = tangent + times::<V, GATED>(direction, partials[k].0),
         }
     }
-    (times::<V, GATED>(weight, tangent), slopes.map(|slope| times::<V, GATED>(weight, slope.tangent())))
+    (times::<V, GATED>(weight, tangent), partials.map(|partial| times::<V, GATED>(weight, partial.tangent())))
 }
 
-/// The formula whose value is the tangent of `F`, and whose slopes are its bend.
+/// The formula whose value is the tangent of `F`, and whose partials are its bend.
 /// Its operands are those of `F`, their direction, and the weight. Unless `GATED`, its value is NaN where the bend is not finite.
 struct Bent<F, const N: usize, const GATED: bool>(PhantomData<F>);
 
@@ -35,15 +35,15 @@ impl<F: Formula<N, S>, const N: usize, const M: usize, const S: usize, const GAT
     for Bent<F, N, GATED>
 {
     const NAME: &'static str = F::NAME;
-    const SLOPES: [Slope; M] = {
-        let (mut slopes, mut k) = ([Slope::Unused; M], 0);
+    const PARTIALS: [Partial; M] = {
+        let (mut partials, mut k) = ([Partial::Unused; M], 0);
         while k < N {
-            if let Slope::Computed(_) = F::SLOPES[k] {
-                slopes[k] = F::SLOPES[k];
+            if let Partial::Computed(_) = F::PARTIALS[k] {
+                partials[k] = F::PARTIALS[k];
             }
             k += 1;
         }
-        slopes
+        partials
     };
     const READS: [bool; M] = [true; M];
 

@@ -1,4 +1,4 @@
-//! Dual numbers over the table of rules. A formula's slopes, run on them, give its second derivatives.
+//! Dual numbers over the table of rules. A formula's partials, run on them, give its second derivatives.
 
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
@@ -18,10 +18,10 @@ impl<V: Number, const GATED: bool> Dual<V, GATED> {
         self.1.unwrap_or(V::constant(0.0))
     }
 
-    /// The tangent times `slope`.
+    /// The tangent times `partial`.
     #[inline(always)]
-    fn through(self, slope: V) -> Option<V> {
-        Some(times::<V, GATED>(self.1?, slope))
+    fn through(self, partial: V) -> Option<V> {
+        Some(times::<V, GATED>(self.1?, partial))
     }
 }
 
@@ -40,7 +40,7 @@ macro_rules! unary {
         #[inline(always)]
         fn $name(self) -> Self {
             let value = rules::$name::value(self.0);
-            Self(value, self.through(rules::$name::slope(self.0, value)))
+            Self(value, self.through(rules::$name::partial(self.0, value)))
         }
     )*};
 }
@@ -50,7 +50,7 @@ macro_rules! binary {
         #[inline(always)]
         fn $method(self, other: Self) -> Self {
             let value = rules::$rule::value(self.0, other.0);
-            let [ours, theirs] = rules::$rule::slopes(self.0, other.0, value);
+            let [ours, theirs] = rules::$rule::partials(self.0, other.0, value);
             Self(value, sum(self.through(ours), other.through(theirs)))
         }
     )*};
@@ -125,10 +125,10 @@ impl<V: Number, const GATED: bool> Number for Dual<V, GATED> {
 
     #[inline(always)]
     fn powi(self, exponent: i32) -> Self {
-        Self(self.0.powi(exponent), self.through(rules::powi::slope(self.0, exponent)))
+        Self(self.0.powi(exponent), self.through(rules::powi::partial(self.0, exponent)))
     }
 
-    /// At zero it has the slope of the positive side, as the rules that are smooth there need.
+    /// At zero it has the partial of the positive side, as the rules that are smooth there need.
     #[inline(always)]
     fn copysign(self, sign: Self) -> Self {
         let outwards = V::select(self.0.less(V::constant(0.0)), -self.tangent(), self.tangent());

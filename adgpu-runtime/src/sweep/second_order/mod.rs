@@ -25,7 +25,7 @@ pub trait Order: Copy + 'static {
     const IS_SECOND: bool;
 
     /// The record of an operation that is not linear.
-    type Curved<R: Linear<Inputs: Clone, Output: Delta>, B: Bend<R>>: Linear<Inputs = R::Inputs, Output = R::Output>;
+    type Nonlinear<R: Linear<Inputs: Clone, Output: Delta>, B: Bend<R>>: Linear<Inputs = R::Inputs, Output = R::Output>;
 
     /// The inputs.
     fn wanted(self) -> Wanted;
@@ -34,7 +34,10 @@ pub trait Order: Copy + 'static {
     fn of(wanted: Wanted) -> Self;
 
     /// Gives a record its `bend`, which is there if the order is the second.
-    fn curved<R: Linear<Inputs: Clone, Output: Delta>, B: Bend<R>>(record: R, bend: Option<B>) -> Self::Curved<R, B>;
+    fn nonlinear<R: Linear<Inputs: Clone, Output: Delta>, B: Bend<R>>(
+        record: R,
+        bend: Option<B>,
+    ) -> Self::Nonlinear<R, B>;
 
     /// See [`Wanted::select`].
     #[inline(always)]
@@ -52,7 +55,7 @@ pub trait Order: Copy + 'static {
 impl Order for Wanted {
     const IS_SECOND: bool = false;
 
-    type Curved<R: Linear<Inputs: Clone, Output: Delta>, B: Bend<R>> = R;
+    type Nonlinear<R: Linear<Inputs: Clone, Output: Delta>, B: Bend<R>> = R;
 
     #[inline(always)]
     fn wanted(self) -> Self {
@@ -65,7 +68,7 @@ impl Order for Wanted {
     }
 
     #[inline(always)]
-    fn curved<R: Linear<Inputs: Clone, Output: Delta>, B: Bend<R>>(record: R, _: Option<B>) -> R {
+    fn nonlinear<R: Linear<Inputs: Clone, Output: Delta>, B: Bend<R>>(record: R, _: Option<B>) -> R {
         record
     }
 }
@@ -77,7 +80,7 @@ pub struct Second(pub Wanted);
 impl Order for Second {
     const IS_SECOND: bool = true;
 
-    type Curved<R: Linear<Inputs: Clone, Output: Delta>, B: Bend<R>> = Remembering<R, B>;
+    type Nonlinear<R: Linear<Inputs: Clone, Output: Delta>, B: Bend<R>> = Remembering<R, B>;
 
     #[inline(always)]
     fn wanted(self) -> Wanted {
@@ -90,7 +93,7 @@ impl Order for Second {
     }
 
     #[inline(always)]
-    fn curved<R: Linear<Inputs: Clone, Output: Delta>, B: Bend<R>>(record: R, bend: Option<B>) -> Remembering<R, B> {
+    fn nonlinear<R: Linear<Inputs: Clone, Output: Delta>, B: Bend<R>>(record: R, bend: Option<B>) -> Remembering<R, B> {
         Remembering { record, bend: bend.expect("the second order gives one") }
     }
 }

@@ -38,7 +38,7 @@ fn bilinear<W: Order, T: Real, A: Plain<T>, B: Plain<T>, C, R: Linear<Inputs = P
             Delta::zero()
         })
     });
-    (value, W::curved(record, bend))
+    (value, W::nonlinear(record, bend))
 }
 
 /// See [`ops::matvec`].
@@ -121,7 +121,7 @@ where
             adjoints.1
         })
     });
-    (value, W::curved(record, bend))
+    (value, W::nonlinear(record, bend))
 }
 
 /// See [`ops::solve`].
@@ -184,7 +184,7 @@ pub fn log_det<W: Order, T: Real>(
             T::zero()
         })
     });
-    (value, W::curved(record, bend))
+    (value, W::nonlinear(record, bend))
 }
 
 /// See [`ops::row_logsumexp`]. A row's gradient is its softmax `p`, whose tangent is `p ∘ (ȧ − ẏ)`.
@@ -203,5 +203,5 @@ pub fn row_logsumexp<W: Order, T: Real>(
         bend.add(ArrayDelta::from_matrix(gradient.0.into_matrix(rows, cols) * centred));
         Delta::zero()
     });
-    (value, W::curved(record, Some(bend)))
+    (value, W::nonlinear(record, Some(bend)))
 }

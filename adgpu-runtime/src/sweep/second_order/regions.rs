@@ -1,6 +1,6 @@
 //! The bends of fused regions.
 
-use adgpu_kernels::{Formula, Kernel, Number, Real, Slope};
+use adgpu_kernels::{Formula, Kernel, Number, Partial, Real};
 
 use super::bent::{Bendable, Count, Kernels};
 use crate::array::Vector;
@@ -11,7 +11,7 @@ struct Identity;
 
 impl Formula<1, 0> for Identity {
     const NAME: &'static str = "a reduction";
-    const SLOPES: [Slope; 1] = [Slope::Constant(1.0)];
+    const PARTIALS: [Partial; 1] = [Partial::Constant(1.0)];
     const READS: [bool; 1] = [false];
 
     #[inline(always)]
@@ -56,7 +56,7 @@ impl<T: Real> Moving<T> {
     /// Both in one pass, if the reduction is a sum or a mean of dense arrays and has a bend.
     pub(super) fn tangent_and_bend_of_sum(&self, reduction: Reduction) -> Option<(T, OperandDeltas<T>)> {
         let is_dense = self.operands.iter().all(|operand| !matches!(operand, Operand::Sparse(_)));
-        let has_bend = self.wanted.0 & with_slopes(self.kernels.bent).0 != 0;
+        let has_bend = self.wanted.0 & with_partials(self.kernels.bent).0 != 0;
         if !(matches!(reduction, Reduction::Sum | Reduction::Mean) && is_dense && has_bend) {
             return None;
         }
@@ -71,7 +71,7 @@ impl<T: Real> Moving<T> {
     /// The operands of the bent formula, and which of them have a bend that is wanted.
     fn bent_operands(&self, weight: Operand<T>) -> (Vec<Operand<T>>, Wanted) {
         let direction = self.operands.iter().zip(&self.direction).map(|(like, delta)| shaped(like, delta.clone()));
-        let wanted = Wanted(self.wanted.0 & with_slopes(self.kernels.bent).0);
+        let wanted = Wanted(self.wanted.0 & with_partials(self.kernels.bent).0);
         (self.operands.iter().cloned().chain(direction).chain([weight]).collect(), wanted)
     }
 
@@ -93,21 +93,21 @@ impl<T: Real> Moving<T> {
             return self.bend_map(Operand::Scalar(weight * share), inputs);
         }
         let (values, formula) =
-            ops::linearise_map(with_slopes(self.kernels.plain), self.kernels.plain, &mut self.operands.clone());
+            ops::linearise_map(with_partials(self.kernels.plain), self.kernels.plain, &mut self.operands.clone());
         let identity = const { &Kernel::of::<Identity, 1, 0>() };
         let (total, record) = ops::linearise_reduce(Wanted(1), identity, reduction, &mut [values.clone()]);
-        let mut slopes = [OperandDelta::Array(Delta::zero())];
-        add_gradients(record, zeros(std::slice::from_ref(&values)), Wanted(1), &mut slopes);
-        let [OperandDelta::Array(slopes)] = slopes else { unreachable!("a delta keeps its kind") };
-        let slopes = slopes.into_vector(stored(&values));
-        self.bend_map(shaped(&values, OperandDelta::Array(ArrayDelta::from_vector(&slopes * weight))), inputs);
+        let mut partials = [OperandDelta::Array(Delta::zero())];
+        add_gradients(record, zeros(std::slice::from_ref(&values)), Wanted(1), &mut partials);
+        let [OperandDelta::Array(partials)] = partials else { unreachable!("a delta keeps its kind") };
+        let partials = partials.into_vector(stored(&values));
+        self.bend_map(shaped(&values, OperandDelta::Array(ArrayDelta::from_vector(&partials * weight))), inputs);
 
         // The reduction's own second derivative, along the tangent of the values.
-        let tangents = formula.tangent(self.direction.clone()).into_vector(slopes.len());
-        let tangent = slopes.dot(&tangents);
+        let tangents = formula.tangent(self.direction.clone()).into_vector(partials.len());
+        let tangent = partials.dot(&tangents);
         let curvature = match reduction {
-            Reduction::Norm if total != T::ZERO => (tangents - slopes * tangent) * (weight / total),
-            Reduction::LogSumExp => slopes * (tangents - tangent) * weight,
+            Reduction::Norm if total != T::ZERO => (tangents - partials * tangent) * (weight / total),
+            Reduction::LogSumExp => partials * (tangents - tangent) * weight,
             _ => return,
         };
         formula.adjoint(ArrayDelta::from_vector(curvature), inputs, self.wanted);
@@ -155,27 +155,27 @@ impl<T: Real> Moving<T> {
         let (product, record) = matvec(Wanted::ALL, a.clone(), x.clone());
         self.operands[0] = Operand::Vector(product);
         self.direction[0] = OperandDelta::Array(record.tangent((da.clone(), dx.clone())));
-        let (mut bends, mut slopes) = (zeros(&self.operands), zeros(&self.operands));
+        let (mut bends, mut partials) = (zeros(&self.operands), zeros(&self.operands));
         self.bend_reduction(reduction, weight, &mut bends);
         let (_, reduced) = ops::linearise_reduce(Wanted(1), self.kernels.plain, reduction, &mut self.operands);
-        reduced.adjoint(weight, &mut slopes, Wanted(1));
+        reduced.adjoint(weight, &mut partials, Wanted(1));
 
-        let (OperandDelta::Array(bend), OperandDelta::Array(slope)) = (bends.remove(0), slopes.remove(0)) else {
+        let (OperandDelta::Array(bend), OperandDelta::Array(partial)) = (bends.remove(0), partials.remove(0)) else {
             unreachable!("a delta keeps its kind")
         };
         let mut factors = (Delta::zero(), Delta::zero());
         record.adjoint(bend, &mut factors, wanted);
         if matrix_varies {
             // The product's own bend is its adjoint with the directions in the place of the factors.
-            matvec(Wanted::ALL, filled(&a, da), dx.into_vector(x.len())).1.adjoint(slope, &mut factors, wanted);
+            matvec(Wanted::ALL, filled(&a, da), dx.into_vector(x.len())).1.adjoint(partial, &mut factors, wanted);
         }
         let bends = [factors.0, factors.1].map(OperandDelta::Array).into_iter().chain(bends);
         inputs.iter_mut().zip(bends).for_each(|(input, bend)| input.add(bend));
     }
 }
 
-fn with_slopes<T>(kernel: &Kernel<T>) -> Wanted {
-    Wanted(kernel.slopes.iter().enumerate().map(|(k, &slope)| u64::from(slope != Slope::Unused) << k).sum())
+fn with_partials<T>(kernel: &Kernel<T>) -> Wanted {
+    Wanted(kernel.partials.iter().enumerate().map(|(k, &partial)| u64::from(partial != Partial::Unused) << k).sum())
 }
 
 fn matvec<T: Real>(wanted: Wanted, a: Operand<T>, x: Vector<T>) -> (Vector<T>, ops::MatvecRecord<T>) {

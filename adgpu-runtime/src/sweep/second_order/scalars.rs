@@ -1,9 +1,9 @@
-//! The bend of a region of scalars. A loop saves one on every trip, so it keeps as little as it can.
+//! The bend of a region of scalars. A loop saves one on every iteration, so it keeps as little as it can.
 
 use std::cell::Cell;
 use std::marker::PhantomData;
 
-use adgpu_kernels::{Formula, Real, Slope};
+use adgpu_kernels::{Formula, Partial, Real};
 
 use super::Bend;
 use super::bent;
@@ -46,7 +46,7 @@ where
     fn add_to(&self, _: &R, inputs: &mut O::Deltas, _: Wanted) -> T {
         let (_, bends) = bent::tangents::<F, T, N, S, true>(self.operands, self.direction.get(), self.weight.get());
         O::each_scalar(inputs, |k, input| {
-            if let Slope::Computed(j) = F::SLOPES[k] {
+            if let Partial::Computed(j) = F::PARTIALS[k] {
                 *input += bends[j];
             }
         });

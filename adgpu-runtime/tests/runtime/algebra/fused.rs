@@ -38,13 +38,13 @@ fn reference(reduction: Reduction, a: &Entries, x: &[f64], b: &[f64], s: f64, c:
     for i in 0..a.rows {
         // Each of these reductions is homogeneous, so it is the weighted sum of its terms.
         reference.add_value(0, weight(i) * v[i]);
-        reference.add_slope(0, (2, i), weight(i) * p[i]);
-        reference.add_slope(0, (3, 0), weight(i) * p[i]);
-        reference.add_slope(0, (4, i), -weight(i));
+        reference.add_partial(0, (2, i), weight(i) * p[i]);
+        reference.add_partial(0, (3, 0), weight(i) * p[i]);
+        reference.add_partial(0, (4, i), -weight(i));
     }
     for (k, i, j, a) in a.iter() {
-        reference.add_slope(0, (0, k), weight(i) * (b[i] + s) * x[j]);
-        reference.add_slope(0, (1, j), weight(i) * (b[i] + s) * a);
+        reference.add_partial(0, (0, k), weight(i) * (b[i] + s) * x[j]);
+        reference.add_partial(0, (1, j), weight(i) * (b[i] + s) * a);
     }
     reference
 }
@@ -129,7 +129,7 @@ fn the_number_of_threads_changes_no_value_and_only_the_rounding_of_a_gradient() 
 }
 
 #[test]
-fn a_row_with_no_slope_contributes_nothing() {
+fn a_row_with_no_partial_contributes_nothing() {
     let mut a = Entries { values: vec![1.0 / 256.0; 200 * 100], ..Entries::full(200, 100, 0) };
     a.values[707] = f64::INFINITY;
     for a in [Operand::Matrix(a.dense()[0].clone()), Operand::Sparse(a.sparse())] {
@@ -141,10 +141,10 @@ fn a_row_with_no_slope_contributes_nothing() {
 
 #[test]
 fn norms_keep_their_range() {
-    for (size, slope) in [(2.0_f32.powi(-100), 16.0), (2.0_f32.powi(100), 16.0), (0.0, 0.0)] {
+    for (size, partial) in [(2.0_f32.powi(-100), 16.0), (2.0_f32.powi(100), 16.0), (0.0, 0.0)] {
         let (a, x) = (Operand::Matrix(Matrix::filled(256, 128, 1.0)), Vector::filled(128, size));
         let (y, record) = ops::linearise_reduce_product(Wanted(2), identity(), Reduction::Norm, a, x, &mut []);
-        assert_eq!((y, gradient(&record, 1, 128)), (2048.0 * size, Vector::filled(128, slope)));
+        assert_eq!((y, gradient(&record, 1, 128)), (2048.0 * size, Vector::filled(128, partial)));
     }
 }
 

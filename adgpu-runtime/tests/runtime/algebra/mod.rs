@@ -18,13 +18,13 @@ const ALL: Wanted = Wanted::ALL;
 
 /// Declares a function that returns the kernel of a formula.
 macro_rules! formula {
-    ($name:ident<$n:literal, $s:literal>: $slopes:expr, |$operands:pat_param| $body:expr) => {
+    ($name:ident<$n:literal, $s:literal>: $partials:expr, |$operands:pat_param| $body:expr) => {
         fn $name<T: adgpu_runtime::Real>() -> &'static adgpu_kernels::Kernel<T> {
-            use adgpu_kernels::Slope::{self, *};
+            use adgpu_kernels::Partial::{self, *};
             struct F;
             impl adgpu_kernels::Formula<$n, $s> for F {
                 const NAME: &'static str = stringify!($name);
-                const SLOPES: [Slope; $n] = $slopes;
+                const PARTIALS: [Partial; $n] = $partials;
                 const READS: [bool; $n] = [true; $n];
 
                 #[inline(always)]

@@ -18,8 +18,8 @@ fn product(a: &Entries, b: &Entries, len: usize, position: impl Fn(usize, usize)
     for (m, i, k, left) in a.iter() {
         for &(l, j, right) in &rows_of_b[k] {
             reference.add_value(position(i, j), left * right);
-            reference.add_slope(position(i, j), (0, m), right);
-            reference.add_slope(position(i, j), (1, l), left);
+            reference.add_partial(position(i, j), (0, m), right);
+            reference.add_partial(position(i, j), (1, l), left);
         }
     }
     reference

@@ -53,8 +53,9 @@ fn assert_close<T: Real>(got: &[f64], want: &[f64]) {
 fn differences(x: &[f64], f: impl Fn(&[f64]) -> Vec<f64>) -> Vec<Vec<f64>> {
     const STEP: f64 = 1e-4;
     let moved = |k: usize, step: f64| f(&[&x[..k], &[x[k] + step], &x[k + 1..]].concat());
-    let slopes = |k| moved(k, STEP).iter().zip(moved(k, -STEP)).map(|(up, down)| (up - down) / (2.0 * STEP)).collect();
-    (0..x.len()).map(slopes).collect()
+    let partials =
+        |k| moved(k, STEP).iter().zip(moved(k, -STEP)).map(|(up, down)| (up - down) / (2.0 * STEP)).collect();
+    (0..x.len()).map(partials).collect()
 }
 
 fn dot(a: &[f64], b: impl IntoIterator<Item = f64>) -> f64 {
@@ -66,7 +67,7 @@ fn check<T: Real>(a: &Entries, symmetric: bool, b: &[f64], x: Vec<f64>, record: 
     let (record, point, len) = (record.unwrap(), [&a.values, b].concat(), a.values.len());
     let solve = |point: &[f64]| eliminate(a, &point[..len], symmetric, &point[len..]).0;
     assert_close::<T>(&x, &solve(&point));
-    let slopes = differences(&point, solve);
+    let partials = differences(&point, solve);
     let delta = |form: Form, len, seed| {
         let (delta, entries) = form.delta::<T>(Some(len), seed);
         (<ArrayDelta<T> as Slot<T>>::unwrap(delta), entries)
@@ -74,11 +75,11 @@ fn check<T: Real>(a: &Entries, symmetric: bool, b: &[f64], x: Vec<f64>, record: 
     for form in Form::ALL {
         let ((da, along_a), (db, along_b)) = (delta(form, len, 1), delta(form, b.len(), 2));
         let direction = [along_a, along_b].concat();
-        let want: Vec<_> = (0..b.len()).map(|i| dot(&direction, slopes.iter().map(|slope| slope[i]))).collect();
+        let want: Vec<_> = (0..b.len()).map(|i| dot(&direction, partials.iter().map(|partial| partial[i]))).collect();
         assert_close::<T>(&widen(&record.tangent((da.clone(), db.clone())).into_vector(b.len())), &want);
 
         let (output, weights) = delta(form, b.len(), 3);
-        let gradient = slopes.iter().map(|slope| dot(slope, weights.clone()));
+        let gradient = partials.iter().map(|partial| dot(partial, weights.clone()));
         let added = gradient.clone().zip(&direction).map(|(gradient, start)| gradient + start).collect();
         for (mut inputs, want) in [(Default::default(), gradient.collect::<Vec<_>>()), ((da, db), added)] {
             record.adjoint(output.clone(), &mut inputs, Wanted(1));

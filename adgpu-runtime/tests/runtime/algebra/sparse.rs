@@ -96,9 +96,9 @@ fn formulas<T: Real>() {
                 let (in_a, in_b) = (a.places.binary_search(place).ok(), b.places.binary_search(place).ok());
                 let (x, y) = (in_a.map_or(0.0, |k| a.values[k]), in_b.map_or(0.0, |k| b.values[k]));
                 reference.add_value(k, s * x + x * y - y);
-                in_a.into_iter().for_each(|j| reference.add_slope(k, (0, j), s + y));
-                in_b.into_iter().for_each(|j| reference.add_slope(k, (1, j), x - 1.0));
-                reference.add_slope(k, (2, 0), x);
+                in_a.into_iter().for_each(|j| reference.add_partial(k, (0, j), s + y));
+                in_b.into_iter().for_each(|j| reference.add_partial(k, (1, j), x - 1.0));
+                reference.add_partial(k, (2, 0), x);
             }
             reference
         };

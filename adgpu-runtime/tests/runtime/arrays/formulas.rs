@@ -1,6 +1,6 @@
 //! Fused maps and reductions, against closed forms.
 
-use adgpu_kernels::{Formula, Kernel, Number, Slope};
+use adgpu_kernels::{Formula, Kernel, Number, Partial};
 use adgpu_runtime::Real;
 use adgpu_runtime::array::Vector;
 use adgpu_runtime::ops::{self, ArrayDelta, Operand, OperandDelta, OperandDeltas, Reduction};
@@ -19,12 +19,12 @@ const REDUCTIONS: [Reduction; 6] =
 in_both_precisions!(maps, reductions, conventions_of_reductions, norms_keep_their_range, zeros_are_strong);
 
 macro_rules! formula {
-    ($name:ident<$n:literal, $s:literal>: $slopes:expr, $reads:expr, |$operands:pat_param| $body:expr) => {
+    ($name:ident<$n:literal, $s:literal>: $partials:expr, $reads:expr, |$operands:pat_param| $body:expr) => {
         fn $name<T: Real>() -> &'static Kernel<T> {
             struct F;
             impl Formula<$n, $s> for F {
                 const NAME: &'static str = stringify!($name);
-                const SLOPES: [Slope; $n] = $slopes;
+                const PARTIALS: [Partial; $n] = $partials;
                 const READS: [bool; $n] = $reads;
 
                 #[inline(always)]
@@ -37,21 +37,21 @@ macro_rules! formula {
     };
 }
 
-// Every kind of slope: computed, shared, constant and unused.
+// Every kind of partial: computed, shared, constant and unused.
 formula!(mixed<6, 2>:
-    [Slope::Computed(0), Slope::Computed(1), Slope::Computed(1), Slope::Constant(1.0), Slope::Constant(-0.5), Slope::Unused],
+    [Partial::Computed(0), Partial::Computed(1), Partial::Computed(1), Partial::Constant(1.0), Partial::Constant(-0.5), Partial::Unused],
     [true, true, true, false, false, false],
     |[a, b, c, d, e, f]| (a * (b + c) + d - V::constant(0.5) * e + f, [b + c, a]));
-formula!(identity<1, 0>: [Slope::Constant(1.0)], [false], |[x]| (x, []));
-formula!(difference<2, 0>: [Slope::Constant(1.0), Slope::Constant(-1.0)], [false; 2], |[a, b]| (a - b, []));
-formula!(product<2, 2>: [Slope::Computed(0), Slope::Computed(1)], [true; 2], |[a, b]| (a * b, [b, a]));
+formula!(identity<1, 0>: [Partial::Constant(1.0)], [false], |[x]| (x, []));
+formula!(difference<2, 0>: [Partial::Constant(1.0), Partial::Constant(-1.0)], [false; 2], |[a, b]| (a - b, []));
+formula!(product<2, 2>: [Partial::Computed(0), Partial::Computed(1)], [true; 2], |[a, b]| (a * b, [b, a]));
 
-/// Operands of `mixed`, with its values and slopes.
+/// Operands of `mixed`, with its values and partials.
 struct Case<T> {
     operands: Vec<Operand<T>>,
     lens: Vec<Option<usize>>,
     values: Vec<f64>,
-    slopes: Vec<[f64; 5]>,
+    partials: Vec<[f64; 5]>,
 }
 
 impl<T: Real> Case<T> {
@@ -64,13 +64,13 @@ impl<T: Real> Case<T> {
         let x: Vec<_> = lens.iter().zip(1..).map(coarse).collect();
         let operands =
             (0..6).map(|k| lens[k].map_or_else(|| Operand::Scalar(T::constant(x[k][0])), |_| array(&x[k], k)));
-        let (values, slopes) = (0..len)
+        let (values, partials) = (0..len)
             .map(|i| {
                 let [a, b, c, d, e, f] = std::array::from_fn(|k| x[k][i % x[k].len()]);
                 (a * b + a * c + d - e / 2.0 + f, [b + c, a, a, 1.0, -0.5])
             })
             .unzip();
-        Self { operands: operands.collect(), lens, values, slopes }
+        Self { operands: operands.collect(), lens, values, partials }
     }
 
     fn all() -> Vec<Self> {
@@ -86,10 +86,10 @@ impl<T: Real> Case<T> {
         cases
     }
 
-    /// Adds `weight` times the slopes of value `i` to those of element `output` of the result.
-    fn add_slopes(&self, reference: &mut Reference, output: usize, i: usize, weight: f64) {
-        for (k, slope) in self.slopes[i].iter().enumerate() {
-            reference.add_slope(output, (k, if self.lens[k].is_some() { i } else { 0 }), weight * slope);
+    /// Adds `weight` times the partials of value `i` to those of element `output` of the result.
+    fn add_partials(&self, reference: &mut Reference, output: usize, i: usize, weight: f64) {
+        for (k, partial) in self.partials[i].iter().enumerate() {
+            reference.add_partial(output, (k, if self.lens[k].is_some() { i } else { 0 }), weight * partial);
         }
     }
 }
@@ -107,7 +107,7 @@ fn maps<T: Real>() {
         let mut reference = Reference::new(&case.lens, Some(case.values.len()));
         for (i, &value) in case.values.iter().enumerate() {
             reference.add_value(i, value);
-            case.add_slopes(&mut reference, i, i, 1.0);
+            case.add_partials(&mut reference, i, i, 1.0);
         }
         assert_eq!(widen(&elements(&ops::map(mixed(), &mut case.operands.clone()))), case.values);
         // Nothing else shares these operands, so one that the record does not keep may be overwritten.
@@ -116,9 +116,9 @@ fn maps<T: Real>() {
     }
 }
 
-/// The result, and its slope along each value.
+/// The result, and its partial along each value.
 fn naive(reduction: Reduction, v: &[f64]) -> (f64, Vec<f64>) {
-    let each = |slope: &dyn Fn(f64) -> f64| v.iter().map(|&v| slope(v)).collect();
+    let each = |partial: &dyn Fn(f64) -> f64| v.iter().map(|&v| partial(v)).collect();
     let (n, sum) = (v.len() as f64, v.iter().sum::<f64>());
     let extreme = |y: f64| {
         let ties = v.iter().filter(|&&v| v == y).count() as f64;
@@ -146,7 +146,7 @@ fn reductions<T: Real>() {
             let (want, weights) = naive(reduction, &case.values);
             let mut reference = Reference::new(&case.lens, None);
             reference.add_value(0, want);
-            weights.iter().enumerate().for_each(|(i, &weight)| case.add_slopes(&mut reference, 0, i, weight));
+            weights.iter().enumerate().for_each(|(i, &weight)| case.add_partials(&mut reference, 0, i, weight));
             let (value, record) = ops::linearise_reduce(ALL, mixed(), reduction, &mut case.operands);
             reference.check([&value], &record);
             assert_eq!(value.to_f64().to_bits(), ops::reduce(mixed(), reduction, &case.operands).to_f64().to_bits());
@@ -180,14 +180,14 @@ fn conventions_of_reductions<T: Real>() {
             assert_eq!(gradient::<T>(reduction, &x), naive(reduction, &x));
         }
     }
-    let (norm, slopes) = gradient::<T>(Reduction::Norm, &[INF, 1.0]);
-    assert!(norm == INF && slopes[0].is_nan());
+    let (norm, partials) = gradient::<T>(Reduction::Norm, &[INF, 1.0]);
+    assert!(norm == INF && partials[0].is_nan());
     for reduction in [Reduction::Norm, Reduction::Max, Reduction::Min, Reduction::LogSumExp] {
         for (len, place) in [(2, 0), (2, 1), (300, 17), (LARGE, 20000)] {
             let mut x = vec![1.0; len];
             x[place] = f64::NAN;
-            let (value, slopes) = gradient::<T>(reduction, &x);
-            assert!(value.is_nan() && slopes[place].is_nan(), "{reduction:?}");
+            let (value, partials) = gradient::<T>(reduction, &x);
+            assert!(value.is_nan() && partials[place].is_nan(), "{reduction:?}");
         }
     }
 }
@@ -196,9 +196,9 @@ fn norms_keep_their_range<T: Real>() {
     // The last is subnormal.
     let exponents = if size_of::<T>() == 4 { [124, 70, -80, -145] } else { [1020, 600, -600, -1070] };
     for unit in exponents.map(|exponent| f64::from(exponent).exp2()) {
-        let (norm, slopes) = gradient::<T>(Reduction::Norm, &[3.0 * unit, -4.0 * unit]);
+        let (norm, partials) = gradient::<T>(Reduction::Norm, &[3.0 * unit, -4.0 * unit]);
         assert_eq!(norm, 5.0 * unit);
-        assert!((slopes[0] - 0.6).abs() + (slopes[1] + 0.8).abs() < 4.0 * T::EPSILON.to_f64(), "{slopes:?}");
+        assert!((partials[0] - 0.6).abs() + (partials[1] + 0.8).abs() < 4.0 * T::EPSILON.to_f64(), "{partials:?}");
     }
 }
 
@@ -249,7 +249,7 @@ fn the_gradient_formed_by_a_sum_reaches_the_user_without_a_copy() {
 }
 
 #[test]
-fn constant_slopes_keep_no_operand_and_form_no_product() {
+fn constant_partials_keep_no_operand_and_form_no_product() {
     let (a, b) = (Vector::<f64>::filled(6, 5.0), Vector::filled(6, 2.0));
     let address = &raw const a[0];
     let (value, record) = ops::linearise_map(ALL, difference(), &mut [a, b].map(Operand::Vector));

@@ -198,7 +198,7 @@ fn broadcasts_and_fills<T: Real>() {
         let mut filled = Reference::new(&[None], Some(len));
         for i in 0..len {
             filled.add_value(i, 2.5);
-            filled.add_slope(i, (0, 0), 1.0);
+            filled.add_partial(i, (0, 0), 1.0);
         }
         let (x, record) = ops::filled_vector(ALL, T::constant(2.5), len);
         filled.check(&x, &record);
@@ -216,7 +216,7 @@ fn row_logsumexp<T: Real>() {
             // In two terms, since the rounding of a logarithm is not relative to its own size.
             reference.add_value(i, 1.0);
             reference.add_value(i, sum.ln() - 1.0);
-            row.iter().enumerate().for_each(|(j, x)| reference.add_slope(i, (0, i * cols + j), x.exp() / sum));
+            row.iter().enumerate().for_each(|(j, x)| reference.add_partial(i, (0, i * cols + j), x.exp() / sum));
         }
         let (values, record) = ops::row_logsumexp(ALL, a.clone());
         assert_eq!(values, a.row_logsumexp());

@@ -1,16 +1,16 @@
 //! Preconditioned conjugate gradients.
 
 mod bands;
-mod checkerboard;
 mod jacobi;
 mod passes;
+mod red_black;
 mod reduced;
 mod solver;
 mod whole;
 
-pub use checkerboard::CheckerboardCache;
 pub(crate) use jacobi::LARGEST_FACTORED;
 pub(super) use jacobi::jacobi;
+pub use red_black::RedBlackCache;
 pub(super) use solver::solve;
 
 use super::Breakdown;
@@ -50,7 +50,7 @@ pub(crate) trait Iteration {
         let distance = |r_squared, r_scaled: f64| relative(r_squared).max((r_scaled / b_scaled).sqrt() / SCALED_SLACK);
         let (mut iterations, mut target, mut previous) = (0, stopping.tolerance, f64::INFINITY);
         loop {
-            // The red rows of a checkerboard may be all that there is to solve.
+            // The red rows of a red–black grid may be all that there is to solve.
             while iterations < stopping.max_iterations && rho != 0.0 {
                 iterations += 1;
                 let curvature = self.multiply();

@@ -1,4 +1,4 @@
-//! The solver of a [`Checkerboard`], on its black rows alone.
+//! The solver of a [`RedBlack`], on its black rows alone.
 //!
 //! Eliminating the red unknowns leaves `(I − CᵀC) y = black − Cᵀ red`. That takes half the iterations of the whole
 //! system under Jacobi's preconditioner, over vectors half as long, and its residual is that of the whole.
@@ -6,14 +6,14 @@
 use std::ops::Range;
 
 use super::Iteration;
-use super::checkerboard::Checkerboard;
 use super::passes::{System, dot, sum_over_blocks, update, weighted_squares};
+use super::red_black::RedBlack;
 use crate::Real;
 use crate::parallel::{CHUNK, ranges};
 
 pub(super) struct Reduced<'a, T> {
     system: System<'a, T>,
-    board: &'a Checkerboard,
+    board: &'a RedBlack,
     /// A multiple of `p` that `y` still lacks, unless no iteration has begun.
     owed_step: Option<f64>,
     /// The diagonal of the black rows, which undoes their scaling.
@@ -30,11 +30,11 @@ pub(super) struct Reduced<'a, T> {
 
 impl<'a, T: Real> Reduced<'a, T> {
     /// The lengths of the vectors that [`Self::new`] takes.
-    pub(super) fn lens(board: &Checkerboard) -> [usize; 7] {
+    pub(super) fn lens(board: &RedBlack) -> [usize; 7] {
         std::array::from_fn(|k| board.pairs() + if k < 5 { 0 } else { 2 * board.reach() })
     }
 
-    pub(super) fn new(system: System<'a, T>, board: &'a Checkerboard, vectors: [&'a mut [f64]; 7]) -> Self {
+    pub(super) fn new(system: System<'a, T>, board: &'a RedBlack, vectors: [&'a mut [f64]; 7]) -> Self {
         let [diagonal, red, y, r, q, p, t] = vectors;
         [&mut *p, t].into_iter().for_each(|padded| padded.fill(0.0));
         Self { system, board, owed_step: None, diagonal, red, y, r, q, p, t }
@@ -117,13 +117,13 @@ impl<T: Real> Iteration for Reduced<'_, T> {
     }
 }
 
-fn unpadded<'v>(board: &Checkerboard, padded: &'v mut [f64]) -> &'v mut [f64] {
+fn unpadded<'v>(board: &RedBlack, padded: &'v mut [f64]) -> &'v mut [f64] {
     &mut padded[board.reach()..][..board.pairs()]
 }
 
 /// [`sum_over_blocks`] of pairs.
 fn pass<const W: usize, const N: usize>(
-    board: &Checkerboard,
+    board: &RedBlack,
     written: [&mut [f64]; W],
     work: impl Fn(Range<usize>, [&mut [f64]; W]) -> [f64; N] + Sync,
 ) -> [f64; N] {

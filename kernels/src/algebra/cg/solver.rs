@@ -3,8 +3,8 @@
 //! The vectors are `f64` for either element type, since in `f32` the residual of an ordinary grid problem stalls far
 //! above any useful tolerance.
 
-use super::checkerboard::CheckerboardCache;
 use super::passes::System;
+use super::red_black::RedBlackCache;
 use super::reduced::Reduced;
 use super::whole::{Layout, Whole};
 use super::{Iteration, Stopping};
@@ -15,7 +15,7 @@ use crate::{Buffer, Fold, Real};
 pub(in crate::algebra) fn solve<T: Real>(
     a: Csr<'_, T>,
     jacobi: &[f64],
-    checkerboard: &CheckerboardCache,
+    red_black: &RedBlackCache,
     stopping: Stopping,
     columns: &mut [T],
     width: usize,
@@ -23,7 +23,7 @@ pub(in crate::algebra) fn solve<T: Real>(
     if columns.is_empty() {
         return Ok(());
     }
-    let (n, board, mut layout) = (jacobi.len(), checkerboard.of(a, jacobi), Layout::CSR);
+    let (n, board, mut layout) = (jacobi.len(), red_black.of(a, jacobi), Layout::CSR);
     with_vectors([n; 3], |[b, x, residual]| {
         for j in 0..width {
             b.iter_mut().zip(columns[j..].iter().step_by(width)).for_each(|(b, given)| *b = given.to_f64());

@@ -1,4 +1,4 @@
-//! An element's results are the same by either route, in any position, with or without slopes.
+//! An element's results are the same by either route, in any position, with or without partials.
 
 use super::{blocks, formula, operands, same};
 use crate::formula::trace::Trace;
@@ -15,21 +15,21 @@ fn check<T: Real, F: Formula<2, S>, const S: usize>([a, b]: [Vec<T>; 2]) -> f64 
         let mut values = [(); 4].map(|()| vec![T::ZERO; len]);
         T::run_trace(Trace::of::<F, 2, S>, &operands, &mut values[0], &mut stepwise);
         T::run_trace(Trace::of::<F, 2, S>, &operands, &mut values[1], &mut []);
-        let with_slopes = fused::run::<T, F, 2, S, true>(&operands, &mut values[2], &mut looped);
+        let with_partials = fused::run::<T, F, 2, S, true>(&operands, &mut values[2], &mut looped);
         let without = fused::run::<T, F, 2, S, false>(&operands, &mut values[3], &mut []);
 
         for i in 0..len {
             let (mut value, at) = ([T::ZERO], operands.map(|operand| &operand[i..=i]));
             T::run_trace(Trace::of::<F, 2, S>, &at, &mut value, &mut alone);
-            for (values, valid) in values.iter().zip([true, true, with_slopes, without]) {
+            for (values, valid) in values.iter().zip([true, true, with_partials, without]) {
                 assert!(!valid || same(values[i], value[0]), "value at {at:?}");
             }
             for k in 0..S {
-                assert!(same(stepwise[k][i], alone[k][0]), "stepwise slope {k} at {at:?}");
-                assert!(!with_slopes || same(looped[k][i], alone[k][0]), "fused slope {k} at {at:?}");
+                assert!(same(stepwise[k][i], alone[k][0]), "stepwise partial {k} at {at:?}");
+                assert!(!with_partials || same(looped[k][i], alone[k][0]), "fused partial {k} at {at:?}");
             }
         }
-        (start, taken, all) = (start + len, taken + u32::from(with_slopes), all + 1);
+        (start, taken, all) = (start + len, taken + u32::from(with_partials), all + 1);
     }
     f64::from(taken) / f64::from(all)
 }
@@ -79,9 +79,9 @@ fn rare_arguments_leave_their_neighbours_alone() {
 fn a_long_formula_is_taken_in_parts() {
     formula!(Long<1, 1>, |x| ((0..20_000).fold(x, |sum, _| sum + x * x), [-x]));
     let x: Vec<f64> = (0..255).map(f64::from).collect();
-    let (mut values, mut slopes) = (vec![0.0; 255], blocks(1));
-    (Kernel::of::<Long, 1, 1>().values_and_slopes)(&[&x], &mut values, &mut slopes);
+    let (mut values, mut partials) = (vec![0.0; 255], blocks(1));
+    (Kernel::of::<Long, 1, 1>().values_and_partials)(&[&x], &mut values, &mut partials);
     for (i, x) in x.into_iter().enumerate() {
-        assert_eq!((values[i], slopes[0][i]), (x + 20_000.0 * x * x, -x));
+        assert_eq!((values[i], partials[0][i]), (x + 20_000.0 * x * x, -x));
     }
 }

@@ -6,14 +6,14 @@ mod agreement;
 use super::{BLOCK, Block};
 use crate::Real;
 
-/// Declares a formula from its operands, value and slopes.
+/// Declares a formula from its operands, value and partials.
 macro_rules! formula {
     ($name:ident<$n:literal, $s:literal>, |$($operand:ident),*| $result:expr) => {
         struct $name;
 
         impl crate::Formula<$n, $s> for $name {
             const NAME: &'static str = stringify!($name);
-            const SLOPES: [crate::Slope; $n] = [crate::Slope::Unused; $n];
+            const PARTIALS: [crate::Partial; $n] = [crate::Partial::Unused; $n];
             const READS: [bool; $n] = [true; $n];
 
             #[inline(always)]

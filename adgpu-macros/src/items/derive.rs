@@ -1,0 +1,352 @@
+//! `#[derive(Differentiable)]`: a hidden struct of the fields' derivatives, and the ways in and out of it.
+//!
+//! That of an enum has the fields of all its variants. Those of the variants that a value does not have are zero.
+
+use proc_macro2::{Ident, TokenStream};
+use quote::{ToTokens, format_ident, quote, quote_spanned};
+use syn::spanned::Spanned;
+
+use crate::analysis::declarations::Declarations;
+use crate::emit::{field_number, runtime};
+use crate::ir::types::Kind;
+use crate::parse::syntax;
+
+/// A struct, or a variant of an enum.
+struct Shape<'s> {
+    variant: Option<&'s Ident>,
+    fields: Vec<Field<'s>>,
+}
+
+struct Field<'s> {
+    member: syn::Member,
+    ty: &'s syn::Type,
+    /// Its place in the delta, unless it is constant.
+    slot: Option<syn::Index>,
+    /// What a pattern calls it.
+    name: Ident,
+}
+
+impl Field<'_> {
+    /// Under the span of the field's type, all that is wrong with that type is one message.
+    fn as_trait(&self) -> TokenStream {
+        let ty = self.ty;
+        quote_spanned!(ty.span()=> <#ty as __adgpu::Differentiable>)
+    }
+
+    fn delta(&self) -> TokenStream {
+        let as_trait = self.as_trait();
+        quote_spanned!(self.ty.span()=> #as_trait::Delta)
+    }
+
+    /// A box may hold the type itself, so its delta has to be boxed too.
+    fn is_boxed(&self) -> bool {
+        syntax::any_token(&self.ty.to_token_stream(), &|token, _| token.to_string() == "Box")
+    }
+
+    fn stored_type(&self) -> TokenStream {
+        let delta = self.delta();
+        if self.is_boxed() { quote!(__adgpu::Indirect<#delta>) } else { delta }
+    }
+
+    fn stored(&self, delta: TokenStream) -> TokenStream {
+        if self.is_boxed() { quote!(__adgpu::Indirect::new(#delta)) } else { delta }
+    }
+
+    /// Its delta, out of the whole that `owner` names.
+    fn taken(&self, owner: &TokenStream) -> TokenStream {
+        let (slot, unbox) = (&self.slot, self.is_boxed().then(|| quote!(.into_inner())));
+        quote_spanned!(self.ty.span()=> #owner.#slot #unbox)
+    }
+
+    fn borrowed(&self) -> TokenStream {
+        let slot = &self.slot;
+        if self.is_boxed() { quote!(self.#slot.get()) } else { quote!(&mut self.#slot) }
+    }
+
+    fn number(&self) -> proc_macro2::Literal {
+        field_number(&syntax::member_name(&self.member))
+    }
+}
+
+impl Shape<'_> {
+    fn varying(&self) -> impl Iterator<Item = &Field<'_>> {
+        self.fields.iter().filter(|field| field.slot.is_some())
+    }
+
+    /// A pattern or an expression with this for each field.
+    fn with(&self, each: impl Fn(&Field) -> TokenStream) -> TokenStream {
+        let (variant, members, values) =
+            (self.variant.iter(), self.fields.iter().map(|field| &field.member), self.fields.iter().map(each));
+        quote!(Self #(::#variant)* { #(#members: #values),* })
+    }
+}
+
+pub fn expand(item: &syn::DeriveInput) -> syn::Result<TokenStream> {
+    let shapes = shapes(item)?;
+    let (name, runtime, [own, generics]) = (&item.ident, runtime(), generics(item, &shapes));
+    let ((parameters, arguments, bounds), (own_parameters, own_arguments, own_bounds)) =
+        (generics.split_for_impl(), own.split_for_impl());
+    let type_parameters = generics.type_params().map(|parameter| &parameter.ident);
+    let varying: Vec<_> = shapes.iter().flat_map(Shape::varying).collect();
+    let (types, slots): (Vec<_>, Vec<_>) = varying.iter().map(|field| (field.stored_type(), &field.slot)).unzip();
+    let marker = quote!(::core::marker::PhantomData);
+    let fields = shapes.iter().flat_map(|shape| shape.fields.iter().map(|field| field_access(shape, field, &generics)));
+    let (shadow, differentiable) = (shadow(&shapes), differentiable(&shapes));
+    Ok(quote! {
+        #[allow(unused, unnameable_types, missing_debug_implementations, private_bounds, private_interfaces, clippy::all, clippy::pedantic)]
+        const _: () = {
+            use #runtime as __adgpu;
+
+            #[doc(hidden)]
+            pub struct __Delta #parameters (#(#types,)* #marker<fn() -> (#(#type_parameters,)*)>) #bounds;
+
+            impl #parameters ::core::clone::Clone for __Delta #arguments #bounds {
+                #[inline]
+                fn clone(&self) -> Self {
+                    Self(#(::core::clone::Clone::clone(&self.#slots),)* #marker)
+                }
+            }
+
+            impl #parameters __adgpu::Delta for __Delta #arguments #bounds {
+                #[inline(always)]
+                fn zero() -> Self {
+                    Self(#(<#types as __adgpu::Delta>::zero(),)* #marker)
+                }
+
+                #[inline]
+                fn add(&mut self, other: Self) {
+                    #(__adgpu::Delta::add(&mut self.#slots, other.#slots);)*
+                }
+            }
+
+            impl #parameters __adgpu::Shadow for __Delta #arguments #bounds { #shadow }
+
+            #(#fields)*
+
+            impl #parameters __adgpu::Elements for __Delta #arguments #bounds {
+                type Element = __adgpu::Dynamic;
+
+                fn update<__R>(&mut self, position: usize, action: impl ::core::ops::FnOnce(&mut __adgpu::Dynamic) -> __R) -> __R {
+                    __adgpu::located(self, position, action)
+                }
+            }
+
+            impl #own_parameters __adgpu::Derived for #name #own_arguments #own_bounds {
+                type Own = Self;
+
+                fn own(&self) -> &Self {
+                    self
+                }
+            }
+
+            impl #own_parameters __adgpu::Differentiable for #name #own_arguments #own_bounds {
+                type Gradient = Self;
+                type Delta = __Delta #arguments;
+                #differentiable
+            }
+        };
+    })
+}
+
+fn shapes(item: &syn::DeriveInput) -> syn::Result<Vec<Shape<'_>>> {
+    if let Some(lifetime) = item.generics.lifetimes().next() {
+        let problem = "a gradient has the type of its value, so that must own its fields; arrays clone in O(1)";
+        return Err(syn::Error::new(lifetime.span(), problem));
+    }
+    if Declarations::around(&[item.ident.span()]).has_own_clone(&item.ident.to_string()) {
+        let problem = format!(
+            "a clone gets the derivative of its original, but adgpu cannot tell what `impl Clone for {}` copies\n\
+             help: derive `Clone`, and make any other copy in a method marked `#[adjoint]`",
+            item.ident
+        );
+        return Err(syn::Error::new(item.ident.span(), problem));
+    }
+    let variants: Vec<_> = match &item.data {
+        syn::Data::Struct(data) => vec![(None, &data.fields)],
+        syn::Data::Enum(data) => data.variants.iter().map(|variant| (Some(&variant.ident), &variant.fields)).collect(),
+        syn::Data::Union(_) => {
+            return Err(syn::Error::new(item.ident.span(), "only a struct or an enum can derive `Differentiable`"));
+        }
+    };
+    let mut slots = (0..).map(syn::Index::from);
+    let shapes = variants.into_iter().map(|(variant, fields)| {
+        let fields = fields.iter().zip(fields.members()).enumerate().map(|(k, (field, member))| {
+            let slot = if syntax::is_marked_constant(field) || is_marker(&field.ty) { None } else { slots.next() };
+            Field { member, ty: &field.ty, slot, name: format_ident!("__field{k}") }
+        });
+        Shape { variant, fields: fields.collect() }
+    });
+    Ok(shapes.collect())
+}
+
+fn is_marker(ty: &syn::Type) -> bool {
+    matches!(ty, syn::Type::Path(path) if syntax::path_ending(&path.path).1 == "PhantomData")
+}
+
+/// The type's generic parameters with what their fields ask of them, and those of them that its delta has.
+fn generics(item: &syn::DeriveInput, shapes: &[Shape]) -> [syn::Generics; 2] {
+    let mentions = |code: &dyn ToTokens, name: &Ident| {
+        syntax::any_token(&code.to_token_stream(), &|token, _| *name == token.to_string())
+    };
+    let (mut own, mut constants) = (item.generics.clone(), Vec::new());
+    for name in item.generics.type_params().map(|parameter| &parameter.ident) {
+        let users = || shapes.iter().flat_map(|shape| &shape.fields).filter(|field| mentions(field.ty, name));
+        let predicates = &mut own.make_where_clause().predicates;
+        match users().any(|field| field.slot.is_some()) {
+            true => predicates.push(syn::parse_quote!(#name: 'static + __adgpu::Differentiable<Gradient = #name>)),
+            false => constants.push(name),
+        }
+        if users().any(|field| field.slot.is_none() && !is_marker(field.ty)) {
+            predicates.push(syn::parse_quote!(#name: ::core::clone::Clone));
+        }
+    }
+    let (mut of_delta, is_kept) =
+        (own.clone(), |code: &dyn ToTokens| !constants.iter().any(|name| mentions(code, name)));
+    // A bound that names a parameter which is left out goes with it.
+    for parameter in of_delta.type_params_mut() {
+        parameter.bounds = parameter.bounds.iter().filter(|bound| is_kept(bound)).cloned().collect();
+        parameter.default = None;
+    }
+    of_delta.params = of_delta.params.iter().filter(|parameter| is_kept(parameter)).cloned().collect();
+    let predicates = &mut of_delta.make_where_clause().predicates;
+    *predicates = predicates.iter().filter(|predicate| is_kept(predicate)).cloned().collect();
+    [own, of_delta]
+}
+
+/// A struct's field is found under any name for the struct, which may have an alias.
+fn field_access(shape: &Shape, field: &Field, generics: &syn::Generics) -> TokenStream {
+    let (mut own, (_, arguments, bounds), name) = (generics.clone(), generics.split_for_impl(), field.number());
+    let variant = match shape.variant {
+        Some(variant) => field_number(&variant.to_string()).into_token_stream(),
+        None => {
+            own.params.push(syn::parse_quote!(const __VARIANT: ::core::primitive::u64));
+            quote!(__VARIANT)
+        }
+    };
+    let (delta, place) = match field.slot {
+        Some(_) => (field.delta(), field.borrowed()),
+        None => (quote!(__adgpu::Constant), quote!(__adgpu::Constant::anywhere())),
+    };
+    let parameters = own.split_for_impl().0;
+    quote! {
+        impl #parameters __adgpu::Fields<#variant, #name, #delta> for __Delta #arguments #bounds {
+            #[inline(always)]
+            fn field(&mut self) -> &mut #delta {
+                #place
+            }
+        }
+    }
+}
+
+/// The members of the delta's `impl Shadow`. Only a struct can be taken apart without its type.
+fn shadow(shapes: &[Shape]) -> TokenStream {
+    let varying: Vec<_> = shapes.iter().flat_map(Shape::varying).collect();
+    let varies =
+        if varying.iter().all(|field| Kind::of_type(field.ty) == Kind::Discrete) { quote!(No) } else { quote!(Yes) };
+    let (slots, parts): (Vec<_>, Vec<_>) = varying.iter().map(|field| (&field.slot, field.borrowed())).unzip();
+    let (numbers, deltas) =
+        (varying.iter().map(|field| field.number()), varying.iter().map(|field| field.taken(&quote!(self))));
+    let restored = varying.iter().map(|field| {
+        let (number, stored) = (field.number(), field.stored(quote!(delta)));
+        quote!(members.take(#number).map_or_else(__adgpu::Delta::zero, |delta| #stored))
+    });
+    let conversions = match shapes {
+        [Shape { variant: None, .. }] => quote! {
+            fn reshape<__To: __adgpu::Shadow>(self) -> __To {
+                __adgpu::Dynamic::of_members(<__adgpu::Members as ::core::default::Default>::default()#(.with(#numbers, #deltas))*)
+            }
+
+            fn from_members(mut members: __adgpu::Members) -> Self {
+                Self(#(#restored,)* ::core::marker::PhantomData)
+            }
+        },
+        _ => quote!(
+            fn reshape<__To: __adgpu::Shadow>(self) -> __To {
+                __adgpu::mismatch()
+            }
+        ),
+    };
+    quote! {
+        type Varies = __adgpu::#varies;
+        #conversions
+
+        fn with_part(&mut self, trail: __adgpu::Trail, action: &mut dyn ::core::ops::FnMut(&mut __adgpu::Dynamic)) {
+            match trail.split() {
+                #((#slots, rest) => __adgpu::enter(#parts, rest, action),)*
+                _ => __adgpu::mismatch(),
+            }
+        }
+    }
+}
+
+/// The methods of `impl Differentiable`.
+fn differentiable(shapes: &[Shape]) -> TokenStream {
+    let matched = |arm: &dyn Fn(&Shape) -> TokenStream| {
+        let patterns = shapes.iter().map(|shape| shape.with(|Field { name, .. }| quote!(ref #name)));
+        let arms = shapes.iter().map(arm);
+        quote!(match *self { #(#patterns => { #arms })* })
+    };
+    let each = |shape: &Shape, statement: &dyn Fn(&Field) -> TokenStream| {
+        shape.varying().map(statement).collect::<TokenStream>()
+    };
+    let filled = |method: TokenStream, argument: TokenStream| {
+        matched(&|shape| {
+            let writes = each(shape, &|field| {
+                let (Field { slot, name, .. }, as_trait) = (field, field.as_trait());
+                let delta = field.stored(quote!(#as_trait::#method(#name, #argument)));
+                quote!(delta.#slot = #delta;)
+            });
+            quote!(let mut delta = <<Self as __adgpu::Differentiable>::Delta as __adgpu::Delta>::zero(); #writes delta)
+        })
+    };
+    let (to_delta, read_entries) = (filled(quote!(to_delta), quote!()), filled(quote!(read_entries), quote!(entries)));
+    let with_entries = matched(&|shape| {
+        shape.with(|field| {
+            let (name, as_trait, delta) = (&field.name, field.as_trait(), field.taken(&quote!(delta)));
+            match field.slot {
+                Some(_) => quote!(#as_trait::with_entries(#name, #delta)),
+                None => quote_spanned!(field.ty.span()=> ::core::clone::Clone::clone(#name)),
+            }
+        })
+    });
+    let outline = matched(&|shape| {
+        let variant = shape.variant.map(ToString::to_string).into_iter();
+        let fields = each(shape, &|field| {
+            let (name, as_trait) = (&field.name, field.as_trait());
+            quote!(#as_trait::outline(#name, outline);)
+        });
+        quote!(#(outline.variant(#variant);)* #fields)
+    });
+    let write_entries = matched(&|shape| {
+        each(shape, &|field| {
+            let (name, as_trait, delta) = (&field.name, field.as_trait(), field.taken(&quote!(delta)));
+            quote!(#as_trait::write_entries(#name, #delta, entries);)
+        })
+    });
+    let assignments = shapes.iter().map(|shape| {
+        let pattern = shape.with(|Field { name, .. }| quote!(ref mut #name));
+        let writes = each(shape, &|field| {
+            let (name, as_trait, delta) = (&field.name, field.as_trait(), field.taken(&quote!(delta)));
+            quote!(#as_trait::assign(#name, #delta);)
+        });
+        quote!(#pattern => { #writes })
+    });
+    let locate = matched(&|shape| {
+        let searches = each(shape, &|field| {
+            let (Field { slot, name, .. }, as_trait) = (field, field.as_trait());
+            quote!(.or_else(|| #as_trait::__find(#name, part)?.after(#slot)))
+        });
+        quote!(::core::option::Option::None #searches)
+    });
+    quote! {
+        #[inline]
+        fn to_delta(&self) -> <Self as __adgpu::Differentiable>::Delta { #to_delta }
+        #[inline]
+        fn with_entries(&self, delta: <Self as __adgpu::Differentiable>::Delta) -> Self { #with_entries }
+        fn assign(&mut self, delta: <Self as __adgpu::Differentiable>::Delta) { match *self { #(#assignments)* } }
+        fn outline(&self, outline: &mut __adgpu::Outline) { #outline }
+        fn write_entries(&self, delta: <Self as __adgpu::Differentiable>::Delta, entries: &mut __adgpu::Entries) { #write_entries }
+        fn read_entries(&self, entries: &mut __adgpu::EntryReader) -> <Self as __adgpu::Differentiable>::Delta { #read_entries }
+        fn __locate(&self, part: __adgpu::Address) -> ::core::option::Option<__adgpu::Trail> { #locate }
+    }
+}

@@ -1,0 +1,5 @@
+//! From the IR of a function to its forward sweeps and their linear programs.
+
+pub mod fuse;
+pub mod linearise;
+pub mod variants;
