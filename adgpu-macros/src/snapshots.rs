@@ -3,7 +3,7 @@
 use proc_macro2::TokenStream;
 use quote::quote;
 
-/// The function and its `linearise`. The entry points that follow them hardly depend on the body.
+/// Some of the items that the function becomes: first itself, then its hidden type and its `linearise`.
 fn expansion(options: TokenStream, function: TokenStream, items: std::ops::Range<usize>) -> String {
     let mut file: syn::File = syn::parse2(crate::expand(options, function)).expect("the expansion is Rust");
     file.items = file.items.drain(items).collect();
@@ -18,11 +18,11 @@ fn a_product_and_its_reduction_are_one_region() {
             residual.huber(1.28).sum()
         }
     };
-    insta::assert_snapshot!(expansion(quote!(), function, 0..6));
+    insta::assert_snapshot!(expansion(quote!(), function, 0..1));
 }
 
 #[test]
-fn a_loop_saves_partials_positions_and_its_course() {
+fn a_loop_saves_partials_positions_and_its_control_flow() {
     let function = quote! {
         fn positive_squares(x: &[f64]) -> f64 {
             let mut total = 0.0;

@@ -49,7 +49,7 @@ struct Method {
     implemented: Option<String>,
     is_marked: bool,
     /// When Rust looks for it: with `self`, then with `&self`, then with `&mut self`.
-    passing: Passing,
+    passing: Option<Passing>,
     is_of_reference: bool,
 }
 
@@ -95,7 +95,7 @@ impl Declarations {
 
     /// Whether a marked method of this name takes `&mut self`.
     pub fn changes_receiver(&self, name: &str) -> bool {
-        self.methods(name).iter().any(|method| method.is_marked && method.passing == Passing::Mutable)
+        self.methods(name).iter().any(|method| method.is_marked && method.passing == Some(Passing::Mutable))
     }
 
     pub fn has_inherent(&self, ty: &str, name: &str) -> bool {
@@ -111,7 +111,7 @@ impl Declarations {
     /// The types for which Rust may pick another method of this name than the one whose twin it finds, each with
     /// whether it is generic.
     pub fn rivals(&self, name: &str) -> BTreeSet<(String, bool)> {
-        let methods = self.methods(name);
+        let methods: Vec<_> = self.methods(name).into_iter().filter(|method| method.passing.is_some()).collect();
         let is_rival = |method: &&&Method| {
             let mut others =
                 methods.iter().filter(|other| other.owner == method.owner && !std::ptr::eq(**other, **method));
@@ -153,9 +153,9 @@ impl File {
         for member in &item.items {
             let syn::ImplItem::Fn(method) = member else { continue };
             let passing = match method.sig.receiver().map(|receiver| &receiver.kind) {
-                Some(syn::ReceiverKind::Reference(_, _, Some(_))) => Passing::Mutable,
-                Some(syn::ReceiverKind::Reference(..)) => Passing::Shared,
-                _ => Passing::Owned,
+                Some(syn::ReceiverKind::Reference(_, _, Some(_))) => Some(Passing::Mutable),
+                Some(syn::ReceiverKind::Reference(..)) => Some(Passing::Shared),
+                receiver => receiver.map(|_| Passing::Owned),
             };
             let is_redefined = (owner.ident == "f64" || owner.ident == "f32") && !delegates(method);
             self.redefined.extend(is_redefined.then(|| method.sig.ident.to_string()));

@@ -45,7 +45,7 @@ impl Origins {
         for var in (0..variables.len()).map(Var) {
             edges.extend(variables[var].origin.as_ref().map(|outer| origins.edge(outer, var, variables)));
         }
-        while edges.iter().fold(false, |has_grown, edge| origins.follow(edge) || has_grown) {}
+        while edges.iter().filter(|edge| origins.follow(edge)).count() > 0 {}
         origins
     }
 

@@ -39,7 +39,7 @@ impl Dispatch {
         let is_lost =
             Flag::all([self.is_active.clone(), is_unmarked].into_iter().chain(self.may_be_count.then_some(is_real)));
         let veto = match self.is_strict {
-            true => quote_spanned!(*span=> #choice.must_be_marked();),
+            true => must_be_marked(&choice, &self.refusal, *span),
             false => is_lost.veto(&self.refusal.to_string(), *span),
         };
         quote_spanned! {*span=> {
@@ -50,6 +50,21 @@ impl Dispatch {
             #outcome
         }}
     }
+}
+
+/// Fails to compile, with the words of `refusal`, unless `choice` has found a twin.
+fn must_be_marked(choice: &Ident, refusal: &Refusal, span: Span) -> TokenStream {
+    let text = refusal.to_string();
+    let (message, advice) = text.split_once('\n').unwrap_or((&text, ""));
+    let notes = advice.lines().map(|line| line.split_once(": ").map_or(line, |(_, note)| note));
+    quote_spanned! {span=> {
+        #[diagnostic::on_unimplemented(message = #message, label = "adgpu cannot follow it into this call", #(note = #notes),*)]
+        trait Marked {}
+        #[diagnostic::do_not_recommend]
+        impl Marked for __adgpu::Yes {}
+        fn call(_: impl Marked) {}
+        call(#choice.is_marked());
+    }}
 }
 
 /// Values that are computed once, before the code that names them twice.

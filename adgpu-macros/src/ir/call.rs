@@ -5,7 +5,7 @@ use std::rc::Rc;
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::quote_spanned;
 
-use super::{Block, Condition, Function, Place, Var};
+use super::{Block, Condition, Place, Var};
 use crate::ir::intrinsics;
 
 /// A call, which is differentiated by the callee's twin. The compiler finds out whether there is one.

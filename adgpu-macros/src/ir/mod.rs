@@ -17,7 +17,7 @@ mod walk;
 
 pub use call::{Argument, Call, Callee, Capture, Lambda, Method};
 pub use condition::{Condition, Veto};
-pub use place::{Member, Place, Step, Var, Variable, Variables};
+pub use place::{Member, Place, Step, Var, Variables};
 use proc_macro2::{Ident, Span, TokenStream};
 pub use record::{Form, Inner, Note, Occurrence, Saved, Sources, Special};
 pub use region::{Handing, Operation, Region, Written, WrittenStep};

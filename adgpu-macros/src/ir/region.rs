@@ -2,7 +2,7 @@
 
 use proc_macro2::{Span, TokenStream};
 
-use super::{Place, Step, Var};
+use super::{Place, Var};
 use crate::ir::formula::{Formula, Op};
 use crate::ir::intrinsics::{Intrinsic, Reduction};
 

@@ -4,6 +4,7 @@ use std::any::{Any, type_name};
 use std::marker::PhantomData;
 
 use super::activity::{Flag, No, Yes, refuse};
+use super::receiver::Closed;
 use super::{Constant, Delta, Derivative, Dynamic, Linear, Shadow, Wanted, Witness, convert, take};
 
 /// The record of a call. It works in place on `slots`: the delta of the result, and then those of the arguments.
@@ -298,7 +299,9 @@ impl<R: Linear<Inputs: Operands, Output: Shadow>, const UPDATES: bool> Call for 
 }
 
 /// What the stand-in for a function of the type `Owner` returns, where that function is not marked.
-pub struct Unmarked<Owner: ?Sized = ()>(PhantomData<Owner>);
+///
+/// It has no values, so the borrow checker knows that a stand-in moves nothing, not even a `&mut` that it does not reborrow.
+pub struct Unmarked<Owner: ?Sized = ()>(pub Closed, pub PhantomData<Owner>);
 
 /// Stands in for the hidden type of a function that has none.
 pub enum NotAdjoint {
@@ -403,14 +406,6 @@ impl<R, O: Outcome<R>> Choice<R, O> {
     #[inline(always)]
     pub fn twin(self, outcome: O) -> (R, O::Record) {
         outcome.of_twin()
-    }
-
-    /// Fails to compile unless there is a twin.
-    #[inline(always)]
-    pub fn must_be_marked(self)
-    where
-        O: Marked,
-    {
     }
 }
 

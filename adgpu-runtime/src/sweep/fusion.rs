@@ -53,13 +53,13 @@ pub trait Fuses<O>: 'static {
 /// An element-wise formula. If it `UPDATES`, its result takes the place of its first operand.
 pub struct Map<F, const N: usize, const S: usize, const UPDATES: bool>(F);
 
-/// See [`Map`].
+/// See `Map`.
 #[inline(always)]
 pub fn mapping<F: Formula<N, S>, const N: usize, const S: usize>(formula: F) -> Map<F, N, S, false> {
     Map(formula)
 }
 
-/// See [`Map`].
+/// See `Map`.
 #[inline(always)]
 pub fn updating<F: Formula<N, S>, const N: usize, const S: usize>(formula: F) -> Map<F, N, S, true> {
     Map(formula)
@@ -87,7 +87,7 @@ where
 /// The reduction of a formula.
 pub struct Reduce<F, const N: usize, const S: usize>(F, Reduction);
 
-/// See [`Reduce`].
+/// See `Reduce`.
 #[inline(always)]
 pub fn reducing<F: Formula<N, S>, const N: usize, const S: usize>(formula: F, reduction: Reduction) -> Reduce<F, N, S> {
     Reduce(formula, reduction)
@@ -114,7 +114,7 @@ where
 /// The reduction of a formula whose first operand is the product of the first two of the `M` that it is given.
 pub struct ReduceProduct<const M: usize, F, const N: usize, const S: usize>(F, Reduction);
 
-/// See [`ReduceProduct`].
+/// See `ReduceProduct`.
 #[inline(always)]
 pub fn reducing_product<const M: usize, F: Formula<N, S>, const N: usize, const S: usize>(
     formula: F,

@@ -200,7 +200,7 @@ pub trait Selects<L> {
     fn select(&self, lens: L) -> Self::Lens;
 }
 
-/// See [`Selects`].
+/// See `Selects`.
 #[inline(always)]
 pub fn select<L, S: Selects<L>>(lens: L, step: &S) -> S::Lens {
     step.select(lens)

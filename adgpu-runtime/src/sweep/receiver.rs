@@ -97,7 +97,7 @@ modes! {
     Absent: Closed Closed Closed Open, Absent Absent;
 }
 
-/// The [`Mode`] of a twin, and whether it takes its request without types.
+/// The `Mode` of a twin, and whether it takes its request without types.
 pub struct Route<M, const ERASES: bool = false>(std::marker::PhantomData<M>);
 
 impl<M, const ERASES: bool> Clone for Route<M, ERASES> {

@@ -108,7 +108,7 @@ pub trait Written<'k> {
     fn operand(kept: &'k mut Self) -> Self::Operand;
 }
 
-/// See [`Written`].
+/// See `Written`.
 #[inline(always)]
 pub fn written<'k, K: Written<'k>>(kept: &'k mut K) -> K::Operand {
     K::operand(kept)
@@ -255,7 +255,7 @@ impl Node for Constant {
 /// The first operand of a region.
 pub struct First<D>(PhantomData<D>);
 
-/// See [`First`].
+/// See `First`.
 #[inline(always)]
 pub fn first<D>(_: Witness<D>) -> First<D> {
     First(PhantomData)
