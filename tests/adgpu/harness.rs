@@ -49,6 +49,20 @@ macro_rules! marked_cases {
     )*};
 }
 
+/// Holds the derivatives of a function `cost(x: &[f64], ..)` against differences, given its other arguments.
+macro_rules! check_cost {
+    ($($argument:expr),*) => {
+        $crate::harness::compare(
+            |x| cost(x, $($argument),*),
+            |x| cost(x, $($argument),*),
+            |x| cost_grad(x, $($argument),*).unwrap(),
+            |x, v| cost_jvp(x, $($argument,)* v).unwrap(),
+            |x, v| cost_hvp(x, $($argument,)* v).map(|(_, dx, product)| [dx, product]).unwrap(),
+            1e-10,
+        )
+    };
+}
+
 pub fn compare(
     plain: impl Fn(&[f64]) -> f64,
     primal: impl Fn(&[f64]) -> f64,

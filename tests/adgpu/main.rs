@@ -22,6 +22,19 @@ mod contract {
     }
     mod fixed_point;
     mod language;
+    #[allow(dead_code, reason = "a model has more cases than its test uses")]
+    mod own_types {
+        mod fem_advection;
+        mod force_field;
+        mod garch;
+        mod kinetics_enum;
+        mod lennard_jones;
+        mod ode_closure;
+        mod ode_trait;
+        mod peng_robinson;
+        mod pose_graph;
+        mod rosenbrock_trait;
+    }
     mod paper;
 }
 
@@ -34,6 +47,7 @@ mod check;
 mod checkpoints;
 mod closures;
 mod construction;
+mod constructs;
 mod control_flow;
 mod conventions;
 mod cuda;
@@ -49,5 +63,6 @@ mod other_crate;
 mod own_types;
 mod passive_code;
 mod pitfalls;
+mod programs;
 mod repeated_bodies;
 mod standard_methods;

@@ -26,14 +26,23 @@ fn each_refusal_that_depends_on_types_has_one_message() {
             .unwrap();
         let (report, source) = (String::from_utf8(report.stderr).unwrap(), fs::read_to_string(&case).unwrap());
         let errors: Vec<_> = report.lines().filter(|line| line.contains(": error")).collect();
-        let expected: Vec<_> = (1..).zip(source.lines()).filter_map(|(k, line)| Some((k, line.split_once("//~ ")?.1))).collect();
-        let is_reported = |(k, message): &(u32, &str)| errors.iter().any(|error| error.contains(&format!(".rs:{k}:")) && error.contains(message));
-        assert!(!errors.is_empty() && errors.len() == expected.len() && expected.iter().all(is_reported), "{case:?}:\n{report}");
+        let expected: Vec<_> =
+            (1..).zip(source.lines()).filter_map(|(k, line)| Some((k, line.split_once("//~ ")?.1))).collect();
+        let is_reported = |(k, message): &(u32, &str)| {
+            errors.iter().any(|error| error.contains(&format!(".rs:{k}:")) && error.contains(message))
+        };
+        assert!(
+            !errors.is_empty() && errors.len() == expected.len() && expected.iter().all(is_reported),
+            "{case:?}:\n{report}"
+        );
     }
 }
 
 fn newest_library(directory: &Path) -> PathBuf {
     let is_adgpu = |name: &str| name.starts_with("libadgpu-") && name.ends_with(".rlib");
-    let builds = fs::read_dir(directory).unwrap().map(Result::unwrap).filter(|file| is_adgpu(&file.file_name().to_string_lossy()));
+    let builds = fs::read_dir(directory)
+        .unwrap()
+        .map(Result::unwrap)
+        .filter(|file| is_adgpu(&file.file_name().to_string_lossy()));
     builds.max_by_key(|file| file.metadata().unwrap().modified().unwrap()).expect("the test links one").path()
 }
