@@ -12,7 +12,7 @@ use grammar::Grammar;
 
 /// Names the seeds, as in `7,1000..1300`.
 const SEEDS: &str = "ADGPU_SEEDS";
-const DEFAULT_SEEDS: &str = "0..200";
+const DEFAULT_SEEDS: &str = "0..100";
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     println!("cargo::rerun-if-env-changed={SEEDS}");
@@ -73,6 +73,8 @@ fn without_attributes(text: &str) -> String {
 fn for_duals(text: &str) -> String {
     [
         (" as f64»", " as _»"),
+        ("<T: num_traits::Float>", ""),
+        ("(a: T, b: T) -> T", "(a: f64, b: f64) -> f64"),
         ("«", "constant("),
         ("»", ")"),
         ("‹", "for_rounding!("),

@@ -6,8 +6,13 @@ use crate::scope::{Scope, Target, Variable};
 /// How many rules other than leaves go into one `$fresh` part of a program.
 const FUEL: u32 = 5;
 
-const BODY: &str = "#[derive(Clone, Differentiable)]\n\
-    struct Body { mass: f64, position: [f64; 3], velocity: Vector, #[constant] id: usize }\n";
+/// The items that a program gets if it has this word.
+const ITEMS: [(&str, &str); 4] = [
+    ("Body", include_str!("../grammar/items/body.txt")),
+    ("Law", include_str!("../grammar/items/law.txt")),
+    ("Pull", include_str!("../grammar/items/pull.txt")),
+    ("Spot", include_str!("../grammar/items/spot.txt")),
+];
 
 /// The items of a program, the last of which is `cost`.
 pub fn program(grammar: &Grammar, seed: u64) -> String {
@@ -15,7 +20,7 @@ pub fn program(grammar: &Grammar, seed: u64) -> String {
     let mut writer = Writer { grammar, random, scope: Scope::default(), items: Vec::new(), names: 0, fuel: 0 };
     let cost = writer.expand("program").expect("a program needs nothing in scope");
     let text = writer.items.concat() + &cost;
-    if text.contains("Body") { format!("{BODY}{text}") } else { text }
+    ITEMS.iter().filter(|(word, _)| text.contains(word)).map(|&(_, items)| items).chain([text.as_str()]).collect()
 }
 
 struct Writer<'g> {
