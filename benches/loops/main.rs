@@ -1,9 +1,10 @@
-//! What derivatives cost against their functions: `cargo bench --bench loops [-- scalar | fixed_point | nested | hessians]`.
+//! What derivatives cost against their functions: `cargo bench --bench loops [-- scalar | own_types | fixed_point | nested | hessians]`.
 //!
 //! Every figure is a ratio or a count within one run. A time is the least of several runs.
 
 mod diffusion;
 mod hessians;
+mod own_types;
 mod scalar;
 
 use std::hint::black_box;
@@ -13,8 +14,9 @@ type Benchmark = fn() -> adgpu::Result<()>;
 
 fn main() -> adgpu::Result<()> {
     let filters: Vec<_> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
-    let benchmarks: [(&str, Benchmark); 4] = [
+    let benchmarks: [(&str, Benchmark); 5] = [
         ("scalar", scalar::run),
+        ("own_types", own_types::run),
         ("fixed_point", diffusion::run),
         ("nested", diffusion::run_nested),
         ("hessians", hessians::run),
