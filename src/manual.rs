@@ -17,6 +17,7 @@ pages! {
     marked_loops "../docs/marked-loops.md"
     minimising "../docs/minimising.md"
     operations "../docs/operations.md"
+    own_types "../docs/own-types.md"
     performance "../docs/performance.md"
     random_programs "../docs/random-programs.md"
     solvers "../docs/solvers.md"
