@@ -149,6 +149,14 @@ impl<'a> Lowering<'a> {
             }
             _ => {}
         }
+        // The user's operator keeps its borrow until the region runs, which a temporary would not live to see.
+        let is_made =
+            matches!(syntax::bare(expr), Expr::Struct(_) | Expr::Call(_) | Expr::MethodCall(_) | Expr::Binary(_));
+        let is_unnamed = value.root.is_none() && !value.is_active() && !value.kind.is_numeric();
+        if is_open && handing == Handing::ByReference && is_made && is_unnamed {
+            let code = syn::parse2(value.code.clone()).map_or(value.code, |code| syntax::bare(&code).to_token_stream());
+            value.code = self.stored_with_receivers(code, value.span);
+        }
         let whole = match syntax::bare_name(expr).and_then(|name| self.binding(name)) {
             Some(Binding::Variable(local)) if value.is_active() => Some(local.var),
             _ => None,

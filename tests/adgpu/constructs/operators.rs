@@ -164,6 +164,11 @@ cases! {
         ((x[2] - p * x[3].cos()) / (2.0 * x[4]) + 0.5 * &p * 3.0 + x[5] * &Odd { a: 1.0, b: 2.0 }).sum()
     }
 
+    fn constant_temporaries_by_reference(x: &[f64]) {
+        let (p, constants) = (Odd::of(x), [0.3, 0.8]);
+        (&p + &Odd::of(&constants) - &Odd { a: constants[1], b: 2.0 } - &Odd::of(&constants).sin()).sum()
+    }
+
     fn assigning_forms(x: &[f64]) {
         let mut list = [Odd::of(x), Odd::of(&x[2..])];
         let q = Odd::of(&x[4..]);
