@@ -23,6 +23,41 @@ impl Error {
     }
 }
 
+/// What becomes of a failure on some thread.
+#[derive(Clone, Copy)]
+pub(crate) struct Handling {
+    is_catching: bool,
+    is_attempting: bool,
+}
+
+impl Handling {
+    /// That of this thread.
+    pub(crate) fn current() -> Self {
+        Self { is_catching: CATCHING.get(), is_attempting: IS_ATTEMPTING.get() }
+    }
+
+    /// Runs `body` under it, for a thread that will hand any unwinding on to the one that it came from.
+    pub(crate) fn apply<R>(self, body: impl FnOnce() -> R) -> R {
+        /// Puts this thread's own back.
+        struct Own(Handling);
+
+        impl Drop for Own {
+            fn drop(&mut self) {
+                self.0.install();
+            }
+        }
+
+        let _own = Own(Self::current());
+        self.install();
+        body()
+    }
+
+    fn install(self) {
+        CATCHING.set(self.is_catching);
+        IS_ATTEMPTING.set(self.is_attempting);
+    }
+}
+
 /// Runs `body`, and returns an error that an operation raises in it. Other panics pass through.
 #[inline]
 #[track_caller]
@@ -67,10 +102,7 @@ fn attempt_erased(body: &mut dyn FnMut()) {
             }));
         });
     }
-    let outer = (CATCHING.replace(true), IS_ATTEMPTING.replace(true));
-    let outcome = catch_unwind(AssertUnwindSafe(body));
-    CATCHING.set(outer.0);
-    IS_ATTEMPTING.set(outer.1);
+    let outcome = Handling { is_catching: true, is_attempting: true }.apply(|| catch_unwind(AssertUnwindSafe(body)));
 
     if let Err(Ok(error)) = outcome.map_err(|payload| payload.downcast::<Error>())
         && error.is_of_device()

@@ -21,6 +21,7 @@ mod scalar;
 pub mod stats;
 #[doc(hidden)]
 pub mod sweep;
+mod tape;
 
 ///
 /// It cannot be implemented for other types. It has the arithmetic operators; anything else that it gets from

@@ -6,12 +6,21 @@
 use adgpu_kernels::Real;
 
 /// A tangent or an adjoint of some value. Its zero needs no shape and no memory.
-pub trait Delta: Clone + 'static {
+pub trait Delta: Clone + Send + 'static {
     /// The delta that contributes nothing.
     fn zero() -> Self;
 
     /// `self += other`. Adding to zero is a move.
     fn add(&mut self, other: Self);
+
+    /// `self *= factor`, where zero times anything is zero.
+    fn scale(&mut self, factor: f64);
+
+    /// Whether all its numbers are zero. It may say no where that would take long to find out.
+    fn vanishes(&self) -> bool;
+
+    /// How many numbers it stores.
+    fn stored(&self) -> usize;
 }
 
 /// The derivative of an operation at one point. It owns what it reads, and may be applied any number of times.
@@ -73,6 +82,21 @@ impl<T: Real> Delta for T {
     #[inline(always)]
     fn add(&mut self, other: Self) {
         *self += other;
+    }
+
+    #[inline(always)]
+    fn scale(&mut self, factor: f64) {
+        *self = self.gate(T::constant(factor));
+    }
+
+    #[inline(always)]
+    fn vanishes(&self) -> bool {
+        *self == T::ZERO
+    }
+
+    #[inline(always)]
+    fn stored(&self) -> usize {
+        1
     }
 }
 

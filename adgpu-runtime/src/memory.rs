@@ -2,7 +2,7 @@
 //!
 //! An array of 128 KiB or more goes back to a pool when it is dropped, because fresh pages from the system cost more
 //! than most arithmetic on them. The pool keeps at most 32 idle buffers and at most 2 GiB, and frees the oldest first.
-//! It also keeps up to 1 GiB of the stacks on which loops save what their reverse sweep needs.
+//! It also keeps up to 1 GiB of the tapes on which loops save what their reverse sweep needs.
 //!
 //! Each GPU has a pool too, which reuses blocks of the very size. Before it allocates, it frees the oldest that are idle
 //! beyond a quarter of the GPU's memory, and all of them if memory is short.
@@ -15,5 +15,5 @@
 /// assert_eq!(adgpu::memory::release(), 0);
 /// ```
 pub fn release() -> usize {
-    adgpu_kernels::release_pool() + adgpu_kernels::release_chunks() + adgpu_kernels::cuda::Gpu::release_pools()
+    adgpu_kernels::release_pool() + crate::tape::release_idle() + adgpu_kernels::cuda::Gpu::release_pools()
 }

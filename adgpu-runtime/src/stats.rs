@@ -31,7 +31,7 @@ use adgpu_kernels::{Meter, cuda};
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Stats {
-    /// The most memory that stacks and arrays took at one time, beyond what they did at the start. That is all that
+    /// The most memory that tapes and arrays took at one time, beyond what they did at the start. That is all that
     /// the forward sweep saved, with the working arrays and the gradient. Memory on GPUs is not counted.
     pub peak_bytes: usize,
     /// Each `#[fixed_point]` loop that was differentiated.

@@ -26,4 +26,4 @@ pub fn out_of_line<R>(rare: impl FnOnce() -> R) -> R {
 /// Marks the branch that calls it as unlikely.
 #[cold]
 #[inline(always)]
-pub(crate) fn unlikely() {}
+pub fn unlikely() {}

@@ -20,14 +20,14 @@ mod precompiled;
 mod real;
 mod rowwise;
 mod simd;
-mod stack;
+
 mod storage;
 mod transfer;
 mod view;
 
 pub use blocks::Source;
 pub use buffer::{Buffer, release_pool, reserve};
-pub use cold::out_of_line;
+pub use cold::{out_of_line, unlikely};
 pub use elementwise::{Elementwise, Outlet, Weight};
 pub use extremes::{Extreme, Extremes};
 pub use fold::Fold;
@@ -38,7 +38,7 @@ pub use number::Number;
 pub use real::Real;
 pub use rowwise::Rowwise;
 use simd::vectorised;
-pub use stack::{Cursor, Stack, release_chunks};
+
 pub use storage::{Claimed, Storage};
 pub use transfer::{Addend, Transfer, Write, largest_index};
 pub use view::{Layout, View};

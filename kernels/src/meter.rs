@@ -1,4 +1,4 @@
-//! Counts the memory that this thread's buffers and stacks take, while anyone is looking.
+//! Counts the memory that this thread's buffers and tapes take, while anyone is looking.
 
 use std::cell::Cell;
 
@@ -21,6 +21,12 @@ impl Meter {
     /// Starts from zero.
     pub fn start() -> Self {
         Self { outer: READING.replace(Some(Reading::default())) }
+    }
+
+    /// Counts this many more bytes, or fewer, for the measurement that is running.
+    #[inline]
+    pub fn count(change: isize) {
+        count::<u8>(change);
     }
 
     /// The most bytes so far.

@@ -12,7 +12,7 @@ use crate::analysis::refusal::Refusal;
 use crate::ir::formula::{Formula, Op};
 use crate::ir::intrinsics;
 use crate::ir::names;
-use crate::ir::{Argument, Call, Callee, Condition, Method, Sources};
+use crate::ir::{Argument, Call, Callee, Condition, Event, Method, Sources};
 use crate::parse::syntax;
 
 /// The two ways to make one call, and what the caller knows of it.
@@ -129,7 +129,8 @@ impl Code<'_> {
         let flags: Vec<_> = call.arguments.iter().map(|argument| self.argument_flags(argument, &is_needed)).collect();
         let is_active = Flag::any(flags.iter().map(|(active, _)| active.clone()));
         let result = Flag::any([self.varies(&call.result.into()), is_needed.negated()]);
-        let (order, mut bindings) = (wanted(sources), Bindings::default());
+        let (mut order, mut bindings, loan) = (wanted(sources), Bindings::default(), super::tape::loan(call.result));
+        order.extend(self.events.contains_key(&Event::Lend(call.result)).then(|| quote!(.lending(&mut #loan))));
         let (request, span) = (request(&order, result.clone(), flags), call.span);
         let code = match &call.callee {
             Callee::Function(_) | Callee::Associated(_) | Callee::Method(_) => {

@@ -5,10 +5,11 @@ use std::collections::{BTreeSet, HashMap};
 use proc_macro2::{Ident, TokenStream};
 use quote::{ToTokens, format_ident, quote, quote_spanned};
 
-use super::sweeps::{Program, delta, iterations, record, save, wanted};
+use super::sweeps::{Program, delta, record, wanted};
+use super::tape::counted_head;
 use super::{hygienic, local};
 use crate::ir::printer::Formulas;
-use crate::ir::{Block, Control, Frame, Note, Operation, Region, Sources, Statement, Var, Variables};
+use crate::ir::{Block, Control, Event, Frame, Note, Operation, Region, Sources, Statement, Var, Variables};
 use crate::transform::variants::Variant;
 
 pub struct Code<'f> {
@@ -20,6 +21,8 @@ pub struct Code<'f> {
     /// The variables whose types are known here.
     pub(super) witnessed: BTreeSet<Var>,
     pub(super) deferred: Deferred,
+    /// The code for the events of the innermost forward sweep.
+    pub(super) events: HashMap<Event, TokenStream>,
 }
 
 /// The witnesses of the innermost function, and what the compiler is asked about them at its end.
@@ -36,9 +39,9 @@ pub fn dead(code: TokenStream) -> TokenStream {
 
 impl<'f> Code<'f> {
     pub fn new(variant: &'f Variant) -> Self {
-        let (variables, (formulas, uses, witnessed, deferred)) =
+        let (variables, (formulas, uses, witnessed, deferred, events)) =
             (&variant.lowered.function.variables, Default::default());
-        Self { variant, variables, formulas, uses, witnessed, deferred }
+        Self { variant, variables, formulas, uses, witnessed, deferred, events }
     }
 
     /// `code`, after the items that it needs.
@@ -65,14 +68,14 @@ impl<'f> Code<'f> {
         body: &Block,
         run: impl FnOnce(&Self, TokenStream) -> TokenStream,
     ) -> TokenStream {
-        let outer = self.witnessed.clone();
+        let (outer, outer_events) = (self.witnessed.clone(), std::mem::replace(&mut self.events, program.events()));
         self.witnessed.extend(&program.witnessed);
         let build = |this: &mut Self| {
             let body = this.block(body);
             run(this, body)
         };
         let (declarations, statements) = (program.declarations(&outer), self.function(build, program.returned));
-        self.witnessed = outer;
+        (self.witnessed, self.events) = (outer, outer_events);
         quote!(#declarations #statements)
     }
 
@@ -133,19 +136,7 @@ impl<'f> Code<'f> {
         match note {
             Note::Recorded(statement, sources) => self.statement(statement, Some(sources)),
             Note::Type(var) => self.witness(*var),
-            Note::Save { segment, saved, occurrence } => save(*segment, saved, *occurrence, self.variables),
-            Note::Enter(id) => {
-                let iterations = iterations(*id);
-                quote!(#iterations.enter();)
-            }
-            Note::Iteration(id) => {
-                let iterations = iterations(*id);
-                quote!(#iterations.begin();)
-            }
-            Note::Reached { iterations: id, flag } => {
-                let iterations = iterations(*id);
-                quote!(#iterations.reach(#flag);)
-            }
+            Note::Event(event) => self.events[event].clone(),
         }
     }
 
@@ -173,7 +164,8 @@ impl<'f> Code<'f> {
     fn control(&mut self, control: &Control) -> TokenStream {
         let mut arms = TokenStream::new();
         for arm in &control.arms {
-            arms.extend([arm.head.clone(), self.block(&arm.body)]);
+            let head = control.counted_by.map_or_else(|| arm.head.clone(), |id| counted_head(&arm.head, id));
+            arms.extend([head, self.block(&arm.body)]);
         }
         let code = match &control.frame {
             Frame::Bare => arms,

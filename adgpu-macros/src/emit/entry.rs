@@ -157,7 +157,7 @@ impl Entry<'_> {
         bound: Option<TokenStream>,
         seed: TokenStream,
     ) -> TokenStream {
-        let (value, linearise) = (local("value"), self.linearise(None));
+        let (value, linearise) = (local("value"), self.linearise(hygienic!(wanted)));
         let (points, zeros, gradients) = (self.points(), self.zeros(), self.gradients(&local("inputs")));
         let body = hygienic! {
             let points = #points;
@@ -173,29 +173,30 @@ impl Entry<'_> {
 
     fn jvp(&self) -> TokenStream {
         let (value, (direction, slots)) = (local("value"), self.direction());
-        let linearise = self.linearise(None);
+        let linearise = self.linearise(hygienic!(__adgpu::Eager::new(wanted, &mut loan)));
         let body = hygienic! {
-            let mut slots = (__adgpu::zero(), #slots);
-            #linearise
-            __adgpu::Call::tangent(&record, &mut slots);
-            __adgpu::judge_tangent(&record, &#value, wanted);
-            let tangent = __adgpu::Differentiable::with_entries(&#value, slots.0);
-            ::core::result::Result::Ok((#value, tangent))
-        };
+                   let mut loan = __adgpu::Loan::of((__adgpu::zero(), #slots));
+        #linearise
+        let slots = __adgpu::Loan::settle(loan, &record);
+                   __adgpu::judge_tangent(&record, &#value, wanted);
+                   let tangent = __adgpu::Differentiable::with_entries(&#value, slots.0);
+                   ::core::result::Result::Ok((#value, tangent))
+               };
         let about = format!("its derivative along `direction`, a change of {}", self.wrt_names());
         self.function("jvp", &about, direction, None, self.gradient_type(&self.signature.output.value), body)
     }
 
     fn hvp(&self) -> TokenStream {
         let (value, (direction, slots), output) = (local("value"), self.direction(), &self.signature.output.value);
-        let linearise = self.linearise(Some(quote!(__adgpu::Second)));
+        let linearise = self.linearise(hygienic!(__adgpu::Eager::new(__adgpu::Second(wanted), &mut loan)));
         let (points, zeros, types) = (self.points(), self.zeros(), self.gradient_types());
         let [gradient, product] = ["gradient", "product"].map(|inputs| self.gradients(&local(inputs)));
         let body = hygienic! {
-            let (points, inputs) = (#points, #slots);
+            let (points, seed) = (#points, <#output as __adgpu::Scalar>::seed());
+            let mut loan = __adgpu::Loan::of((__adgpu::type_of(&seed).zero(), #slots));
             #linearise
-            let seed = <#output as __adgpu::Scalar>::seed();
-            let [gradient, product] = __adgpu::gradient_and_its_tangent(record, seed, inputs, || #zeros, wanted);
+            __adgpu::Loan::settle(loan, &record);
+            let [gradient, product] = __adgpu::gradient_and_its_tangent(record, seed, || #zeros, wanted);
             ::core::result::Result::Ok((#value, #gradient, #product))
         };
         let about = format!("its gradient with respect to {}, and its Hessian times `direction`", self.wrt_names());
@@ -259,14 +260,14 @@ impl Entry<'_> {
         (quote!(#direction: #types), nested(slots))
     }
 
-    /// Statements that make `wanted`, `value` and `record`. `second` makes an order the second.
-    fn linearise(&self, second: Option<TokenStream>) -> TokenStream {
+    /// Statements that make `wanted`, `value` and `record`. `order` is the code of the request's.
+    fn linearise(&self, order: TokenStream) -> TokenStream {
         let (name, value, wrt) = (&self.signature.syntax.ident, local("value"), &self.signature.wrt);
         let wanted =
             proc_macro2::Literal::u64_unsuffixed(wrt.iter().fold(0, |bits, position| bits | 1 << position.min(&61)));
         let flags = (0..self.signature.parameters.len())
             .map(|position| (Flag::Known(wrt.contains(&position)), Flag::Known(true)));
-        let order = request(&hygienic!(#second(wanted)), Flag::Known(true), flags);
+        let order = request(&order, Flag::Known(true), flags);
         let arguments = self.signature.parameters.iter().map(|parameter| &parameter.name);
         let generics = generic_arguments(self.signature);
         let call = match self.signature.is_associated() {
@@ -296,6 +297,7 @@ impl Entry<'_> {
             return TokenStream::new();
         }
         let body = if self.is_placeholder { quote!(::core::panic!()) } else { body };
+        let policy = if suffix == "jvp" { quote!(TANGENT) } else { quote!(ADJOINT) };
         let summary = format!("The value of `{}`, and {about}.", syntax.ident);
         let hidden = attributes
             .iter()
@@ -331,7 +333,7 @@ impl Entry<'_> {
             where #bounds #(for<'named> #named: #runtime::Differentiable,)* #bound #converts
             {
                 use #runtime as __adgpu;
-                __adgpu::catch(move || -> #returned { #body })
+                __adgpu::differentiate(__adgpu::Policy::#policy, move || -> #returned { #body })
             }
         }
     }

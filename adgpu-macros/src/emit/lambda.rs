@@ -53,7 +53,7 @@ impl Code<'_> {
         let (count, captured) = (lambda.parameters.len(), lambda.captures.iter().map(|capture| capture.inner));
         let groups: Vec<_> =
             lambda.parameters.iter().map(|&var| vec![var]).chain([captured.clone().collect()]).collect();
-        let linearised = linearise(self.variables, &groups, &lambda.body);
+        let linearised = linearise(self.variables, &groups, &lambda.body, false);
         let parameters =
             lambda.parameters.iter().enumerate().filter(|(_, var)| self.variables[**var].tracked).map(|(k, &var)| {
                 let variable = &self.variables[var];

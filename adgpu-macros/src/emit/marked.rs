@@ -4,7 +4,7 @@ use proc_macro2::{Group, Ident, TokenStream, TokenTree};
 use quote::{quote, quote_spanned};
 
 use super::code::Code;
-use super::local;
+use super::hygienic;
 use super::sweeps::{Input, Program, wanted};
 use crate::ir::{Form, Inner, Sources, Special};
 use crate::transform::linearise::linearise;
@@ -17,15 +17,19 @@ impl Code<'_> {
     }
 
     fn inner(&mut self, inner: &Inner) -> TokenStream {
-        let linearised = linearise(self.variables, &inner.inputs.map(|var| vec![var]), &inner.body);
+        let linearised = linearise(self.variables, &inner.inputs.map(|var| vec![var]), &inner.body, false);
         let slots = [quote!(.0 .0), quote!(.1 .0)];
         let inputs = inner.inputs.into_iter().zip(slots).map(|(var, slot)| Input { var, slot, is_own_copy: false });
         let program = Program::new(self.variables, inputs.collect(), inner.output, &linearised, &self.witnessed);
         let derivative = program.derivative(&quote!((__adgpu::Slot<_, true>, __adgpu::Slot<_, false>)), &quote!(_));
-        let [value, wanted] = ["value", "wanted"].map(local);
+
         let forward = self.forward(&program, &linearised.forward, |_, body| renamed(body, &inner.renames));
         // The solver probes every input, whichever the caller wants.
-        let recording = quote!({ let #wanted = #wanted.everything(); #forward (#value, #derivative) });
+        let recording = hygienic!({
+            let (wanted, recording) = (wanted.everything(), __adgpu::Recording::start());
+            #forward
+            (value, recording.finish(#derivative))
+        });
         let (plain, returns) = (renamed(self.plain(&inner.body, false), &inner.renames), &inner.returns);
         let attempted = |body: TokenStream| {
             let attempt = quote!(<#returns as __adgpu::Attempt>);

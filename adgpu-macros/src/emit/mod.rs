@@ -6,10 +6,13 @@ mod entry;
 mod flags;
 
 mod lambda;
+mod maps;
 mod marked;
 mod receiver;
 mod steps;
+mod sums;
 mod sweeps;
+mod tape;
 mod twin;
 
 use proc_macro2::{Ident, Span, TokenStream};

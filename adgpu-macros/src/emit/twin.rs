@@ -288,7 +288,10 @@ impl Twin<'_> {
         } else {
             hygienic!(__adgpu::Callee(derivative))
         };
-        hygienic!(#statements (value, #record))
+        match variant.is_some_and(|variant| variant.linearised.may_recurse) {
+            true => hygienic!(__adgpu::deep(move || { #statements (value, #record) })),
+            false => hygienic!(#statements (value, #record)),
+        }
     }
 
     fn ruled(&self, rule: &syn::Path) -> TokenStream {
@@ -354,12 +357,25 @@ fn forward_sweep(variant: &Variant) -> TokenStream {
     let program = Program::new(&function.variables, inputs.collect(), function.output, linearised, &Default::default())
         .returning();
     let (mut code, whole) = (Code::new(variant), &signature.output.whole);
+    let types =
+        nested(parameters().map(|(parameter, _)| {
+            if parameter.role.is_differentiated() { quote!(_) } else { quote!(__adgpu::Constant) }
+        }));
+    let [borrowing, answering] = program.loan(&types);
     let forward = code.forward(&program, &linearised.forward, |code, body| {
         let flags = code.unpack_flags(function.output, &function.inputs);
-        quote!({ #flags __adgpu::Witness::<#whole>::new().returned_by(|| #body) })
+        hygienic!({
+            #flags
+            #borrowing
+            let value = __adgpu::Witness::<#whole>::new().returned_by(|| #body);
+            #answering
+            value
+        })
     });
-    let types = parameters()
-        .map(|(parameter, _)| if parameter.role.is_differentiated() { quote!(_) } else { quote!(__adgpu::Constant) });
-    let derivative = program.derivative(&nested(types), &quote!(_));
+    let mut derivative = program.derivative(&types, &quote!(_));
+    let is_unchanged = |parameter: &Parameter| matches!(parameter.role, Role::Passive | Role::Read);
+    if !linearised.is_small() && signature.parameters.iter().all(is_unchanged) {
+        derivative = quote!(__adgpu::Skippable::new(#derivative));
+    }
     code.finish(hygienic!(let __adgpu::Request(wanted, flags) = request; #forward let derivative = #derivative;))
 }

@@ -17,9 +17,9 @@ mod walk;
 
 pub use call::{Argument, Call, Callee, Capture, Lambda, Method};
 pub use condition::{Condition, Veto};
-pub use place::{Member, Place, Step, Var, Variables};
+pub use place::{Member, Place, Step, Var, Variable, Variables};
 use proc_macro2::{Ident, Span, TokenStream};
-pub use record::{Form, Inner, Note, Occurrence, Saved, Sources, Special};
+pub use record::{Event, Form, Inner, Note, Sources, Special};
 pub use region::{Handing, Operation, Region, Written, WrittenStep};
 
 /// A lowered function body.
@@ -37,6 +37,16 @@ pub struct Block {
     pub statements: Vec<Statement>,
     /// The code of the block's value.
     pub tail: Option<TokenStream>,
+    /// What lies around it, if it is the body of a loop.
+    pub surroundings: Surroundings,
+}
+
+#[derive(Clone, Default)]
+pub struct Surroundings {
+    /// The number of the first variable that may be declared inside.
+    pub first_local: usize,
+    /// The variables from outside that the body changes, and that can be borrowed by name between two iterations.
+    pub at_hand: Vec<Var>,
 }
 
 /// A name that a passive statement may change, or change something through.
@@ -107,6 +117,8 @@ pub struct Control {
     pub frame: Frame,
     pub arms: Vec<Arm>,
     pub runs: Runs,
+    /// In a forward sweep, the number of this `for` loop if its recorder is to see the iterator.
+    pub counted_by: Option<usize>,
 }
 
 #[derive(Clone)]

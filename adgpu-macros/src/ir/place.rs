@@ -20,6 +20,8 @@ pub struct Variable {
     pub mutable: bool,
     /// Whether its name stands for a `&mut` to it.
     pub behind_reference: bool,
+    /// Whether it is a parameter whose type is a `&`.
+    pub is_shared_parameter: bool,
     /// Whether its `let` shows that it may hold a `&mut`, whatever its kind.
     pub may_lend: bool,
     /// Whether what takes it has no type of its own for its derivative, so that none is converted.
@@ -47,6 +49,7 @@ impl Variables {
             tracked,
             mutable: false,
             behind_reference: false,
+            is_shared_parameter: false,
             may_lend: false,
             typed_by_callee: false,
             may_be_reference: false,

@@ -45,43 +45,28 @@ pub enum Note {
     Recorded(Box<Statement>, Sources),
     /// Tells the compiler the type of a variable's derivative.
     Type(Var),
+    Event(Event),
+}
+
+/// A point at which the forward sweep works on its tape or its tangents. Segments and loops go by their numbers.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Event {
     /// Ends a segment.
-    Save {
-        segment: usize,
-        saved: Saved,
-        occurrence: Occurrence,
-    },
+    Save(usize),
     /// Stands before a loop.
     Enter(usize),
-    /// Starts an iteration through a loop.
-    Iteration(usize),
-    Reached {
-        iterations: usize,
-        flag: usize,
-    },
-}
-
-/// What the forward sweep keeps for a segment.
-#[derive(Clone, Default)]
-pub struct Saved {
-    /// The results of the operations whose records are kept.
-    pub records: Vec<Var>,
-    pub selectors: Vec<Var>,
-    pub positions: Vec<Var>,
-}
-
-impl Saved {
-    pub fn has_records(&self) -> bool {
-        !(self.records.is_empty() && self.selectors.is_empty())
-    }
-}
-
-/// How often a segment runs in one call.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Occurrence {
-    Once,
-    AtMostOnce,
-    Repeated,
+    /// Starts an iteration.
+    Begin(usize),
+    /// Ends one, in a loop without jumps.
+    End(usize),
+    /// Stands after a loop.
+    Leave(usize),
+    /// Applies this one of the groups of maps whose tangents are taken at once.
+    Tangent(usize),
+    /// Stands before the call with this result, which is lent its arguments' tangents.
+    Lend(Var),
+    /// Stands after it.
+    Settle(Var),
 }
 
 /// For each operand, a bit for each input of the function that it may depend on.

@@ -117,6 +117,19 @@ pub fn expand(item: &syn::DeriveInput) -> syn::Result<TokenStream> {
                 fn add(&mut self, other: Self) {
                     #(__adgpu::Delta::add(&mut self.#slots, other.#slots);)*
                 }
+
+                fn scale(&mut self, factor: ::core::primitive::f64) {
+                    #(__adgpu::Delta::scale(&mut self.#slots, factor);)*
+                }
+
+                #[inline]
+                fn vanishes(&self) -> ::core::primitive::bool {
+                    true #(&& __adgpu::Delta::vanishes(&self.#slots))*
+                }
+
+                fn stored(&self) -> ::core::primitive::usize {
+                    0 #(+ __adgpu::Delta::stored(&self.#slots))*
+                }
             }
 
             impl #parameters __adgpu::Shadow for __Delta #arguments #bounds { #shadow }

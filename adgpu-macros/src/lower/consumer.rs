@@ -190,10 +190,17 @@ impl<'a> Lowering<'a> {
 
     /// `sum` or `product`. Scalars are added as they come; anything else is kept for the user's own `impl`.
     fn total(&mut self, call: &'a syn::ExprMethodCall, chain: &Chain<'a>) -> Value {
-        let (name, turbofish, span) = (call.method.to_string(), &call.turbofish, call.method.span());
-        let (rule, trait_name, neutral) =
-            if name == "sum" { ("add", "Sum", quote!(-0.0)) } else { ("mul", "Product", quote!(1.0)) };
-        let (is_sum, declared) = (name == "sum", self.kind_in_turbofish(call).unwrap_or(Kind::Unknown));
+        let is_sum = call.method == "sum";
+        match self.partial_total(call, chain, is_sum) {
+            total if total.kind == Kind::Scalar => total,
+            total => self.whole_total(call, total, if is_sum { "Sum" } else { "Product" }),
+        }
+    }
+
+    /// The total of scalars, or else the items.
+    fn partial_total(&mut self, call: &'a syn::ExprMethodCall, chain: &Chain<'a>, is_sum: bool) -> Value {
+        let (turbofish, span) = (&call.turbofish, call.method.span());
+        let (name, rule, neutral) = if is_sum { ("sum", "add", quote!(-0.0)) } else { ("product", "mul", quote!(1.0)) };
         let start = Value::passive(quote_spanned!(span=> __adgpu::Total::neutral(#is_sum)), span);
         let (first, mut is_scalar) = (self.statements.len(), false);
         let total = self.accumulate(Key::of(&call.method), span, chain, start, |this, total, item| {
@@ -202,7 +209,7 @@ impl<'a> Lowering<'a> {
                 total.root.into_iter().for_each(|total| this.variables[total].kind = Kind::Scalar);
                 let terms = [Value { kind: Kind::Scalar, ..total.clone() }, item]
                     .map(|term| this.loaded(term, Handing::ByValue, false));
-                let next = this.apply(Op::Rule(rule), &terms, &name, span);
+                let next = this.apply(Op::Rule(rule), &terms, name, span);
                 return this.replace(total, &next);
             }
             let item = this.pin(item);
@@ -215,8 +222,14 @@ impl<'a> Lowering<'a> {
             self.statements[first] = Statement::Passive(
                 quote_spanned!(span=> let mut #name = ::core::convert::identity #turbofish (#neutral);),
             );
-            return Value { kind: Kind::Scalar, ..total };
         }
+        Value { kind: if is_scalar { Kind::Scalar } else { Kind::Unknown }, ..total }
+    }
+
+    /// The result of `call`, from what has been made of its items.
+    fn whole_total(&mut self, call: &'a syn::ExprMethodCall, total: Value, trait_name: &'static str) -> Value {
+        let (turbofish, span) = (&call.turbofish, call.method.span());
+        let declared = self.kind_in_turbofish(call).unwrap_or(Kind::Unknown);
         let trait_kind = syn::Ident::new(trait_name, span);
         let typed = quote_spanned!(span=> __adgpu::Totals #turbofish ::of::<__adgpu::kinds::#trait_kind, _>);
         let callee = Callee::Conversion(trait_name, [typed, quote!()]);
@@ -268,6 +281,15 @@ impl<'a> Lowering<'a> {
             ("sum" | "product", []) => {
                 let chain = self.receiver_chain(call);
                 Some(self.total(call, &chain))
+            }
+            ("__partial_sum", []) => {
+                let Expr::Call(summands) = &*call.receiver else { return None };
+                let chain = self.deferred_chain(summands.args.first()?, Some(&syn::parse_quote!({})));
+                Some(self.partial_total(call, &chain, true))
+            }
+            ("__whole_sum", []) => {
+                let total = self.value(&call.receiver);
+                Some(self.whole_total(call, total, "Sum"))
             }
             ("fold", [start, step]) => {
                 self.callable(step)?;

@@ -14,7 +14,7 @@ use super::value::Value;
 use crate::analysis::hazards::UnsafeNote;
 use crate::analysis::refusal::Refusal;
 use crate::ir::types::Kind;
-use crate::ir::{Arm, Block, Control, Frame, Runs, Statement, Var};
+use crate::ir::{Arm, Block, Control, Frame, Runs, Statement, Surroundings, Var};
 use crate::parse::scan::{Scan, Use};
 use crate::parse::syntax::{self, Key};
 
@@ -66,7 +66,7 @@ impl<'a> Lowering<'a> {
         self.keep_named_closures(scope);
         self.available.clear();
         self.block_start = outer_start;
-        Block { statements: std::mem::replace(&mut self.statements, outer_statements), tail }
+        Block { statements: std::mem::replace(&mut self.statements, outer_statements), tail, ..Block::default() }
     }
 
     /// Sends the derivative of `value` to `to`, and returns its code.
@@ -143,7 +143,7 @@ impl<'a> Lowering<'a> {
 
     pub(super) fn construct(&mut self, to: Destination, frame: Frame, arms: Vec<(TokenStream, Block)>, runs: Runs) {
         let arms = arms.into_iter().map(|(head, body)| Arm { head, body }).collect();
-        self.push(Statement::Control(Control { result: to.var(), frame, arms, runs }));
+        self.push(Statement::Control(Control { result: to.var(), frame, arms, runs, counted_by: None }));
     }
 
     pub(super) fn choose(&mut self, to: Destination, arms: impl Into<Vec<(TokenStream, Block)>>) {
@@ -262,9 +262,12 @@ impl<'a> Lowering<'a> {
 
     /// Lowers the body of a loop. `build` returns the loop's head.
     pub(super) fn repeating<Head>(&mut self, build: impl FnOnce(&mut Self) -> (Head, Block)) -> (Head, Block) {
-        let start = self.survey.graph.now();
+        let (start, first_local, candidates) = (self.survey.graph.now(), self.variables.len(), self.borrowable());
         self.loop_depth += 1;
-        let arm = build(self);
+        let mut arm = build(self);
+        // If the body names one, no borrow of it lasts from one iteration to the next.
+        let named = candidates.into_iter().filter(|&(var, uses)| self.variables[var].other_uses > uses);
+        arm.1.surroundings = Surroundings { first_local, at_hand: named.map(|(var, _)| var).collect() };
         self.loop_depth -= 1;
         self.survey.graph.loops.push(start..self.survey.graph.now());
         arm
@@ -286,7 +289,8 @@ impl<'a> Lowering<'a> {
                             return (quote!(#label #while_token #condition), this.block(body, nowhere));
                         }
                         let body = this.nested(nowhere, |this, _| {
-                            let exit = Block { statements: vec![Statement::Passive(quote!(break;))], tail: None };
+                            let exit =
+                                Block { statements: vec![Statement::Passive(quote!(break;))], ..Block::default() };
                             let arms = [this.conditional(cond, body, nowhere), (quote!(else), exit)];
                             this.choose(nowhere, arms);
                             None

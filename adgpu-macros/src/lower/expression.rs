@@ -73,6 +73,9 @@ impl<'a> Lowering<'a> {
         }
         if let Some(expansion) = (!self.is_iterator(expr)).then(|| self.expansion(expr)).flatten() {
             let value = self.expression(expansion, wish);
+            if matches!(expr, Expr::MethodCall(call) if super::parallel::parallel_source(call).is_some()) {
+                self.check_original(expr, &value, wish);
+            }
             let kind = if value.kind == Kind::Unknown { self.kind_of(expr) } else { value.kind };
             let code = if self.is_live(expansion) {
                 value.code.clone()

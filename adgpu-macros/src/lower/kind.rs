@@ -55,7 +55,7 @@ impl Lowering<'_> {
         let (name, receiver) = (call.method.to_string(), self.kind_of(&call.receiver));
         let (is_ours, operands) = (matches!(receiver, Kind::Scalar | Kind::Array), call.args.len() + 1);
         match (name.as_str(), receiver) {
-            _ if super::method::parallel_source(call).is_some() => Kind::Unknown,
+            _ if super::parallel::parallel_source(call).is_some() => Kind::Unknown,
             (name, _) if names::starts_iterator(name) => Kind::Iterator,
             ("clone", _) | ("powi" | "map" | "zip_map", Kind::Array) | ("powi", Kind::Scalar) => receiver,
             (name, _) if is_ours && intrinsics::rule(name, operands).is_some() => receiver,

@@ -9,6 +9,7 @@ use super::control::Destination;
 use super::elementwise::Term;
 use super::expression::Wish;
 use super::order::Certainty;
+use super::parallel::parallel_source;
 use super::scope::{Accesses, Borrows};
 use super::value::{Borrow, Value};
 use crate::analysis::activity::Flow;
@@ -372,16 +373,6 @@ impl<'a> Lowering<'a> {
         );
         self.witness(result);
         self.value_of(result, span)
-    }
-}
-
-/// The method that makes a chain of calls one of rayon's, which is no iterator.
-pub fn parallel_source(call: &syn::ExprMethodCall) -> Option<&syn::Ident> {
-    let name = call.method.to_string();
-    match syntax::bare(&call.receiver) {
-        _ if name.starts_with("par_") || name == "into_par_iter" => Some(&call.method),
-        Expr::MethodCall(inner) => parallel_source(inner),
-        _ => None,
     }
 }
 

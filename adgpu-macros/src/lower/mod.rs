@@ -17,6 +17,7 @@ mod mapped;
 mod marked;
 mod method;
 mod order;
+mod parallel;
 mod passive;
 mod passive_region;
 mod pattern;

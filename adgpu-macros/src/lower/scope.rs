@@ -101,6 +101,7 @@ impl<'a> Lowering<'a> {
         (self.variables[var].has_state, self.variables[var].may_be_reference) = (has_state, has_state);
         self.variables[var].mutable = parameter.is_mutable || parameter.passing == Passing::Mutable || has_state;
         self.variables[var].behind_reference = parameter.passing == Passing::Mutable;
+        self.variables[var].is_shared_parameter = parameter.passing == Passing::Shared;
         let may_borrow = parameter.passing == Passing::Owned && kind.is_open() && !parameter.role.is_differentiated();
         let borrows = if may_borrow { Borrows::Perhaps } else { Borrows::No };
         self.bind(name, Binding::Variable(Local { borrows, sealed: parameter.is_sealed(), ..Local::new(var) }));
@@ -132,6 +133,28 @@ impl<'a> Lowering<'a> {
             _ => None,
         });
         found.unwrap_or(Local::new(var))
+    }
+
+    /// The active variables that can change, that their names still stand for, and that are never borrowed or moved in part.
+    /// Each comes with how often it has been named so far.
+    pub(super) fn borrowable(&self) -> Vec<(Var, usize)> {
+        let is_lent = |var: Var| {
+            self.scope.iter().any(|entry| match &entry.binding {
+                Binding::Alias(value) => value.roots().contains(&var),
+                Binding::Chain(_, accesses) => accesses.reads.contains(&var) || accesses.writes.contains(&var),
+                _ => false,
+            })
+        };
+        let candidates =
+            self.scope.iter().enumerate().filter(|_| !self.is_surveying()).filter_map(|(position, entry)| {
+                let Binding::Variable(Local { var, deferred: false, .. }) = entry.binding else { return None };
+                let variable = &self.variables[var];
+                let is_plain =
+                    variable.tracked && variable.mutable && (variable.kind.is_numeric() || variable.kind.is_list());
+                let is_visible = || self.resolve(&entry.name) == Some(position) && !self.hidden.contains(&entry.name);
+                (is_plain && is_visible() && !is_lent(var)).then_some((var, variable.other_uses))
+            });
+        candidates.collect()
     }
 
     /// The value of a name that is a variable or an alias.

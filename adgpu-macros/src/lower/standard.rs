@@ -6,6 +6,7 @@ use syn::Expr;
 use syn::spanned::Spanned;
 
 use super::Lowering;
+use super::parallel::parallel_source;
 use super::value::{Borrow, Value};
 use crate::ir::names;
 use crate::ir::types::Kind;
@@ -20,6 +21,7 @@ pub struct StandIns {
     expansions: FrozenMap<Key, Box<Expr>>,
     lists: FrozenMap<Key, Box<Expr>>,
     arguments: FrozenMap<Key, Box<Expr>>,
+    originals: FrozenMap<Key, Box<Key>>,
 }
 
 impl<'a> Lowering<'a> {
@@ -33,15 +35,37 @@ impl<'a> Lowering<'a> {
         if known.is_some() || !self.is_surveying() {
             return known;
         }
-        if !self.means_the_same_expanded(expr) {
-            return None;
+        let id = self.stand_ins.expansions.len();
+        let expansion = match expr {
+            Expr::MethodCall(call) if parallel_source(call).is_some() => self.parallel_expansion(call, id),
+            _ if !self.means_the_same_expanded(expr) => None,
+            _ => {
+                let receiver =
+                    if let Expr::MethodCall(call) = expr { self.receiver_kind(&call.receiver) } else { Kind::Unknown };
+                expansion::expand(expr, receiver, id, &|part| self.has_effects(part))
+                    .or_else(|| self.with_named_receiver(expr))
+            }
+        };
+        let expansion = self.stand_ins.expansions.insert(Key::of(expr), Box::new(expansion?));
+        self.note_copies(expr, expansion);
+        Some(expansion)
+    }
+
+    /// Notes which loop of `original` each loop of its expansion is a copy of, by the place of its keyword.
+    fn note_copies(&self, original: &Expr, expansion: &Expr) {
+        let [originals, copies] = [original, expansion].map(syntax::loops);
+        for (position, (copy, keyword)) in copies.iter().enumerate() {
+            // `macro_rules!` can put several in one place.
+            let earlier = copies[..position].iter().filter(|(_, other)| other == keyword).count();
+            if let Some(&(loop_key, _)) = originals.iter().filter(|(_, other)| other == keyword).cycle().nth(earlier) {
+                self.stand_ins.originals.insert(*copy, Box::new(self.original_loop(loop_key)));
+            }
         }
-        let receiver =
-            if let Expr::MethodCall(call) = expr { self.receiver_kind(&call.receiver) } else { Kind::Unknown };
-        let expansion =
-            expansion::expand(expr, receiver, self.stand_ins.expansions.len(), &|part| self.has_effects(part))
-                .or_else(|| self.with_named_receiver(expr))?;
-        Some(self.stand_ins.expansions.insert(Key::of(expr), Box::new(expansion)))
+    }
+
+    /// The user's own loop that the loop `key` is, or is a copy of.
+    pub(super) fn original_loop(&self, key: Key) -> Key {
+        self.stand_ins.originals.get(&key).copied().unwrap_or(key)
     }
 
     /// `argument`, or a closure that stands for it if it is a function such as `f64::sin`.
@@ -94,7 +118,7 @@ impl<'a> Lowering<'a> {
     fn means_the_same_expanded(&self, expr: &Expr) -> bool {
         let (arguments, name) = match expr {
             Expr::Call(call) => (&call.args, String::new()),
-            Expr::MethodCall(call) if super::method::parallel_source(call).is_some() => return false,
+
             Expr::MethodCall(call) => (&call.args, call.method.to_string()),
             _ => return true,
         };

@@ -195,6 +195,10 @@ impl Lowering<'_> {
         }
     }
 
+    pub(super) fn is_shared_reference(&self, value: &Value) -> bool {
+        value.borrow == Borrow::Shared || value.root.is_some_and(|root| self.variables[root].is_shared_parameter)
+    }
+
     pub(super) fn is_stable(&self, value: &Value) -> bool {
         value.roots().iter().all(|&root| !self.variables[root].mutable)
     }

@@ -297,6 +297,28 @@ pub fn bindings(pattern: &syn::Pat) -> Vec<&syn::PatIdent> {
     found.0
 }
 
+/// The loops in an expression, each with the place of its keyword.
+pub fn loops(expr: &Expr) -> Vec<(Key, String)> {
+    struct Loops(Vec<(Key, String)>);
+
+    impl Visit<'_> for Loops {
+        fn visit_expr(&mut self, expr: &Expr) {
+            let keyword = match expr {
+                Expr::ForLoop(each) => Some(each.for_token.span),
+                Expr::While(each) => Some(each.while_token.span),
+                Expr::Loop(each) => Some(each.loop_token.span),
+                _ => None,
+            };
+            self.0.extend(keyword.map(|span| (Key::of(expr), format!("{span:?}"))));
+            visit::visit_expr(self, expr);
+        }
+    }
+
+    let mut found = Loops(Vec::new());
+    found.visit_expr(expr);
+    found.0
+}
+
 /// Whether `test` holds for any token, given the one after it.
 pub fn any_token(code: &TokenStream, test: &impl Fn(&TokenTree, &[TokenTree]) -> bool) -> bool {
     let tokens: Vec<_> = code.clone().into_iter().collect();
@@ -308,9 +330,19 @@ pub fn any_token(code: &TokenStream, test: &impl Fn(&TokenTree, &[TokenTree]) ->
 
 /// Whether the code may skip what follows it. Errs towards yes.
 pub fn may_jump(code: &TokenStream) -> bool {
+    may_leave_loop(code) || any_token(code, &|token, _| is_loop_jump(token))
+}
+
+fn is_loop_jump(token: &TokenTree) -> bool {
+    matches!(token, TokenTree::Ident(name) if name == "break" || name == "continue")
+}
+
+/// Whether the code may skip what follows the loop around it. Errs towards yes.
+pub fn may_leave_loop(code: &TokenStream) -> bool {
     any_token(code, &|token, rest| match (token, rest) {
         (TokenTree::Punct(punct), _) => punct.as_char() == '?',
-        (TokenTree::Ident(name), _) if name == "return" || name == "break" || name == "continue" => true,
+        (TokenTree::Ident(name), _) if name == "return" => true,
+        (_, [TokenTree::Punct(label), ..]) if is_loop_jump(token) => label.as_char() == '\'',
         (TokenTree::Ident(name), [TokenTree::Punct(bang), TokenTree::Group(_), ..]) => {
             let name = name.to_string();
             bang.as_char() == '!' && name != "if" && (!names::is_known_macro(&name) || names::is_logger(&name))

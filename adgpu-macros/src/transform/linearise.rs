@@ -1,19 +1,24 @@
-//! Splits a function into a forward sweep, which computes values and saves records, and a linear program over those
-//! records. Run forwards the program is the tangent; transposed and run backwards it is the adjoint.
-//!
-//! The program has no branches of its own. It is a list of straight-line segments and of loops, in the order of the
-//! source, and the forward sweep notes which of them ran. So every kind of branch and jump is reversed the same way.
+//! Splits a function into a forward sweep, which computes values and saves records, and a linear
+//! [program](super::program) over those records.
 
 use std::collections::HashMap;
 
-use proc_macro2::{Ident, Span};
+use proc_macro2::{Ident, Span, TokenStream, TokenTree};
 
-use crate::ir::{Argument, Block, Control, Note, Occurrence, Place, Runs, Saved, Sources, Statement, Var, Variables};
+use super::program::{self, Input, Loop, Map, Part, Segment};
+use crate::ir::types::Kind;
+use crate::ir::{
+    Arm, Block, Call, Control, Event, Frame, Note, Place, Region, Runs, Sources, Statement, Var, Variable, Variables,
+};
 use crate::parse::syntax;
 
 pub struct Linearised {
     pub forward: Block,
     pub parts: Vec<Part>,
+    /// The maps of each [`Event::Tangent`]. There are none unless the forward sweep takes tangents as it goes.
+    pub eager: Option<Vec<Vec<Map>>>,
+    /// The results of the calls that are lent tangents.
+    pub borrowers: Vec<Var>,
     /// Whether a call may be skipped or repeated, as one in any recursion is.
     pub may_recurse: bool,
 }
@@ -28,66 +33,30 @@ impl Linearised {
 
 const MOST_INLINED: usize = 32;
 
-pub enum Part {
-    Segment(Segment),
-    Loop(Loop),
-}
-
-pub struct Segment {
-    pub id: usize,
-    /// Its flag in the enclosing loop, unless it runs on every iteration.
-    pub flag: Option<usize>,
-    pub occurrence: Occurrence,
-    pub saved: Saved,
-    pub maps: Vec<Map>,
-}
-
-pub struct Loop {
-    pub id: usize,
-    pub flag: Option<usize>,
-    /// The number of flags that each iteration saves.
-    pub flags: usize,
-    pub parts: Vec<Part>,
-}
-
-/// A linear statement.
-pub enum Map {
-    /// `to = from`, converting between types unless they are `alike`.
-    Copy { from: Option<Place>, to: Place, alike: bool, span: Span },
-    /// `output = record(inputs)`. The record of an open region is applied as that of a call.
-    Apply { record: Var, inputs: Vec<Option<Place>>, output: Place, is_open: bool, wanted: Sources, span: Span },
-    /// The callee's program, over the places of its arguments.
-    Call { record: Var, result: Option<Var>, arguments: Vec<Argument>, wanted: Sources, span: Span },
-}
-
-impl Map {
-    pub fn places(&self) -> Vec<Place> {
-        match self {
-            Self::Copy { from, to, .. } => from.iter().chain([to]).cloned().collect(),
-            Self::Apply { inputs, output, .. } => inputs.iter().flatten().chain([output]).cloned().collect(),
-            Self::Call { result, arguments, .. } => arguments
-                .iter()
-                .flat_map(Argument::places)
-                .map(|(place, _)| place)
-                .chain(result.map(Place::from))
-                .collect(),
-        }
-    }
-}
-
-/// Each list of `inputs` is wanted or not as one.
-pub fn linearise(variables: &Variables, inputs: &[Vec<Var>], body: &Block) -> Linearised {
+/// Each list of `inputs` is wanted or not as one. `may_borrow` if a caller can lend the function its tangents.
+pub fn linearise(variables: &Variables, inputs: &[Vec<Var>], body: &Block, may_borrow: bool) -> Linearised {
+    // The tape of any other function has a fixed size.
+    let mut may_grow = false;
+    body.walk(&mut |statement| match statement {
+        Statement::Call(call) => may_grow |= call.callee.name().is_some(),
+        Statement::Control(control) => may_grow |= matches!(control.runs, Runs::Repeatedly),
+        _ => {}
+    });
     let mut lineariser = Lineariser {
         variables,
         sources: sources(body, inputs),
         level: Level::default(),
         pending: Vec::new(),
+        applied: 0,
+        eager: (may_borrow && may_grow).then(Vec::new),
+        borrowers: Vec::new(),
         loaded_from: HashMap::new(),
         ids: 0,
         may_recurse: false,
     };
     let forward = lineariser.block(body);
-    Linearised { forward, parts: lineariser.level.parts, may_recurse: lineariser.may_recurse }
+    let Lineariser { level, eager, borrowers, may_recurse, .. } = lineariser;
+    Linearised { forward, parts: level.parts, eager, borrowers, may_recurse }
 }
 
 /// Which of `inputs` each variable may depend on.
@@ -115,11 +84,9 @@ fn sources(body: &Block, inputs: &[Vec<Var>]) -> HashMap<Var, u64> {
 /// The function's own level, or the body of a loop.
 #[derive(Default)]
 struct Level {
-    /// The loop.
-    id: Option<usize>,
+    is_loop: bool,
     parts: Vec<Part>,
-    flags: usize,
-    /// Whether the current statement may be skipped on an iteration through this level.
+    /// Whether the current statement may be skipped on a pass through this level.
     is_uncertain: bool,
 }
 
@@ -127,8 +94,11 @@ struct Lineariser<'f> {
     variables: &'f Variables,
     sources: HashMap<Var, u64>,
     level: Level,
-    /// The segment so far.
+    /// The segment so far, and how many of its maps an eager sweep has applied.
     pending: Vec<Map>,
+    applied: usize,
+    eager: Option<Vec<Vec<Map>>>,
+    borrowers: Vec<Var>,
     /// Operands that need no derivative of their own, since their place still has it when they are used.
     loaded_from: HashMap<Var, Place>,
     ids: usize,
@@ -147,13 +117,13 @@ impl Lineariser<'_> {
         }
         self.end_segment(&mut forward);
         self.level.is_uncertain |= block.tail.as_ref().is_some_and(syntax::may_jump);
-        Block { statements: forward, tail: block.tail.clone() }
+        Block { statements: forward, tail: block.tail.clone(), ..Block::default() }
     }
 
     fn statement(&mut self, statement: &Statement, later: &[Statement], forward: &mut Vec<Statement>) {
         let is_tracked = |var: Var| self.variables[var].tracked;
         let (map, witness) = match statement {
-            Statement::Control(control) => return self.control(control, may_jump(statement), forward),
+            Statement::Control(control) => return self.control(control, statement, forward),
             Statement::Aside(_, block) => return forward.extend(self.block(block).statements),
             Statement::Special(special) => {
                 self.may_recurse = true;
@@ -180,7 +150,10 @@ impl Lineariser<'_> {
                 (Some(Map::Copy { from: Some(value.into()), to: variable.into(), alike: true, span }), witness)
             }
             Statement::Region(region) if is_tracked(region.result) => {
-                let map = self.apply(region.result, None, &region.operands, region.is_open, region.span);
+                let mut map = self.apply(region.result, None, &region.operands, region.is_open, region.span);
+                if let (Map::Apply { inputs, .. }, true) = (&mut map, self.level.is_loop) {
+                    inputs.iter_mut().zip(terms(region)).for_each(|(input, is_term)| input.is_term = is_term);
+                }
                 (Some(map), region.is_open.then_some(region.result))
             }
             Statement::Operation(operation) if is_tracked(operation.result) || operation.target.is_some() => {
@@ -189,7 +162,7 @@ impl Lineariser<'_> {
                 (Some(map), operation.is_open.then_some(operation.result))
             }
             Statement::Call(call) => {
-                self.may_recurse |= self.level.is_uncertain || self.level.id.is_some();
+                self.may_recurse |= self.level.is_uncertain || self.level.is_loop;
                 let wanted = call.arguments.iter().map(|argument| {
                     let places: Vec<_> = argument.places().into_iter().map(|(place, _)| Some(place)).collect();
                     self.sources_of(&places).into_iter().fold(0, |all, bits| all | bits)
@@ -197,10 +170,20 @@ impl Lineariser<'_> {
                 let wanted = wanted.collect();
                 let (result, arguments) =
                     (Some(call.result).filter(|&result| is_tracked(result)), call.arguments.clone());
-                (Some(Map::Call { record: call.result, result, arguments, wanted, span: call.span }), None)
+                let adds = program::adds(&call.callee);
+                (Some(Map::Call { record: call.result, result, arguments, adds, wanted, span: call.span }), None)
             }
             _ => (None, None),
         };
+        let borrower = match statement {
+            Statement::Call(call) if self.eager.is_some() && can_borrow(call) => Some(call.result),
+            _ => None,
+        };
+        if let Some(call) = borrower {
+            self.apply_pending(forward);
+            self.borrowers.push(call);
+            forward.push(event(Event::Lend(call)));
+        }
         forward.push(match &map {
             Some(Map::Apply { wanted, .. } | Map::Call { wanted, .. }) => {
                 Statement::Note(Note::Recorded(Box::new(statement.clone()), wanted.clone()))
@@ -212,6 +195,10 @@ impl Lineariser<'_> {
         });
         forward.extend(witness.map(|var| Statement::Note(Note::Type(var))));
         self.pending.extend(map);
+        if let Some(call) = borrower {
+            forward.push(event(Event::Settle(call)));
+            self.applied = self.pending.len();
+        }
     }
 
     fn apply(&self, result: Var, target: Option<&Place>, operands: &[Var], is_open: bool, span: Span) -> Map {
@@ -219,6 +206,7 @@ impl Lineariser<'_> {
             |&var: &Var| self.loaded_from.get(&var).cloned().or(self.variables[var].tracked.then(|| var.into()));
         let inputs: Vec<_> = target.cloned().map(Some).into_iter().chain(operands.iter().map(place)).collect();
         let (output, wanted) = (target.cloned().unwrap_or(result.into()), self.sources_of(&inputs));
+        let inputs = inputs.into_iter().map(|place| Input { place, is_term: false }).collect();
         Map::Apply { record: result, inputs, output, is_open, wanted, span }
     }
 
@@ -227,22 +215,30 @@ impl Lineariser<'_> {
         places.into_iter().map(|place| bits(place).unwrap_or(0)).collect()
     }
 
-    fn control(&mut self, control: &Control, may_jump: bool, forward: &mut Vec<Statement>) {
+    fn control(&mut self, control: &Control, statement: &Statement, forward: &mut Vec<Statement>) {
         if !matches!(control.runs, Runs::Once) {
             self.end_segment(forward);
         }
         let (mut sweep, was_uncertain) = (control.clone(), self.level.is_uncertain);
+        let (mut may_leave, mut after) = (may_jump(statement, &syntax::may_jump), None);
         match &control.runs {
             Runs::Once | Runs::Exit(_) => sweep.arms[0].body = self.block(&control.arms[0].body),
             Runs::AtMostOnce => {
                 self.level.is_uncertain = true;
                 sweep.arms.iter_mut().for_each(|arm| arm.body = self.block(&arm.body));
             }
-            Runs::Repeatedly => sweep.arms[0].body = self.repeated(&control.arms[0].body, forward),
+            Runs::Repeatedly => {
+                if let Some(id) = self.repeated(&mut sweep, may_leave) {
+                    forward.push(event(Event::Enter(id)));
+                    after = Some(event(Event::Leave(id)));
+                }
+                may_leave = may_jump_itself(statement) || may_jump(statement, &syntax::may_leave_loop);
+            }
             Runs::Unrecorded(name) => self.unrecorded(&mut sweep.arms[0].body, name),
         }
-        self.level.is_uncertain = was_uncertain || may_jump;
+        self.level.is_uncertain = was_uncertain || may_leave;
         forward.push(Statement::Control(sweep));
+        forward.extend(after);
     }
 
     /// The body of the marked loop `name` stays as it is, but for that loop's own asides and exits.
@@ -263,52 +259,40 @@ impl Lineariser<'_> {
         }
     }
 
-    fn repeated(&mut self, body: &Block, forward: &mut Vec<Statement>) -> Block {
-        let id = self.next_id();
-        let outer = std::mem::replace(&mut self.level, Level { id: Some(id), ..Level::default() });
-        let mut body = self.block(body);
-        let Level { parts, flags, .. } = std::mem::replace(&mut self.level, outer);
-        if !parts.is_empty() {
-            let flag = self.flag(forward);
-            forward.push(Statement::Note(Note::Enter(id)));
-            body.statements.insert(0, Statement::Note(Note::Iteration(id)));
-            self.level.parts.push(Part::Loop(Loop { id, flag, flags, parts }));
+    /// Returns the loop's number, unless it has nothing to differentiate.
+    fn repeated(&mut self, control: &mut Control, jumps: bool) -> Option<usize> {
+        let (id, Arm { head, body }) = (self.next_id(), &mut control.arms[0]);
+        let outer = std::mem::replace(&mut self.level, Level { is_loop: true, is_uncertain: jumps, parts: Vec::new() });
+        let (first_local, mut at_hand) = (body.surroundings.first_local, body.surroundings.at_hand.clone());
+        at_hand.retain(|&var| !may_be_moved(&self.variables[var], body));
+        *body = self.block(body);
+        let parts = Some(std::mem::replace(&mut self.level, outer).parts).filter(|parts| !parts.is_empty())?;
+        body.statements.insert(0, event(Event::Begin(id)));
+        body.statements.extend((!jumps).then(|| event(Event::End(id))));
+        control.counted_by = (!jumps && matches!(control.frame, Frame::Bare) && is_for(head)).then_some(id);
+        let is_counted = control.counted_by.is_some();
+        self.level.parts.push(Part::Loop(Loop { id, jumps, is_counted, first_local, at_hand, parts }));
+        Some(id)
+    }
+
+    /// Has an eager sweep apply the maps that it has not applied yet.
+    fn apply_pending(&mut self, forward: &mut Vec<Statement>) {
+        if let Some(groups) = self.eager.as_mut().filter(|_| self.applied < self.pending.len()) {
+            forward.push(event(Event::Tangent(groups.len())));
+            groups.push(self.pending[self.applied..].to_vec());
         }
-        body
+        self.applied = self.pending.len();
     }
 
     fn end_segment(&mut self, forward: &mut Vec<Statement>) {
         if self.pending.is_empty() {
             return;
         }
-        let (maps, mut saved) = (std::mem::take(&mut self.pending), Saved::default());
-        for map in &maps {
-            if let Map::Apply { record, .. } | Map::Call { record, .. } = map {
-                saved.records.push(*record);
-            }
-            saved.positions.extend(map.places().iter().flat_map(Place::positions));
-            saved.selectors.extend(map.places().iter().flat_map(Place::selectors));
-        }
-        for temporaries in [&mut saved.positions, &mut saved.selectors] {
-            temporaries.sort();
-            temporaries.dedup();
-        }
-        let occurrence = match self.level {
-            Level { id: Some(_), .. } => Occurrence::Repeated,
-            Level { is_uncertain: true, .. } => Occurrence::AtMostOnce,
-            _ => Occurrence::Once,
-        };
-        let (id, flag) = (self.next_id(), self.flag(forward));
-        forward.push(Statement::Note(Note::Save { segment: id, saved: saved.clone(), occurrence }));
-        self.level.parts.push(Part::Segment(Segment { id, flag, occurrence, saved, maps }));
-    }
-
-    /// A flag that says that this point was reached, if the loop's iterations do not all reach it.
-    fn flag(&mut self, forward: &mut Vec<Statement>) -> Option<usize> {
-        let (id, flag) = (self.level.id.filter(|_| self.level.is_uncertain)?, self.level.flags);
-        self.level.flags += 1;
-        forward.push(Statement::Note(Note::Reached { iterations: id, flag }));
-        Some(flag)
+        self.apply_pending(forward);
+        let (id, maps, is_certain) = (self.next_id(), std::mem::take(&mut self.pending), !self.level.is_uncertain);
+        self.applied = 0;
+        forward.push(event(Event::Save(id)));
+        self.level.parts.push(Part::Segment(Segment { id, is_certain, maps }));
     }
 
     fn next_id(&mut self) -> usize {
@@ -332,8 +316,45 @@ fn may_jump_itself(statement: &Statement) -> bool {
     statement.code().into_iter().any(syntax::may_jump) || matches!(statement, Statement::Special(_))
 }
 
-fn may_jump(statement: &Statement) -> bool {
+/// Whether `test` holds for any code of the statement, or it has a marked loop.
+fn may_jump(statement: &Statement, test: &dyn Fn(&TokenStream) -> bool) -> bool {
     let mut jumps = false;
-    statement.walk(&mut |inner| jumps |= may_jump_itself(inner) || inner.tails().any(syntax::may_jump));
+    statement.walk(&mut |inner| {
+        jumps |= matches!(inner, Statement::Special(_)) || inner.code().into_iter().chain(inner.tails()).any(test);
+    });
     jumps
+}
+
+fn event(event: Event) -> Statement {
+    Statement::Note(Note::Event(event))
+}
+
+fn is_for(head: &TokenStream) -> bool {
+    head.clone().into_iter().any(|token| matches!(token, TokenTree::Ident(word) if word == "in"))
+}
+
+/// Whether the call goes to a twin that may take a loan, and is sure to be made once the loan has been.
+fn can_borrow(call: &Call) -> bool {
+    call.callee.name().is_some()
+        && !call.arguments.iter().any(|argument| argument.lambda.is_none() && syntax::may_jump(&argument.code))
+}
+
+/// For each operand, whether the region only adds it to the rest.
+fn terms(region: &Region) -> Vec<bool> {
+    if region.reduction.is_some() {
+        return Vec::new();
+    }
+    let mut formula = region.formula.clone();
+    let partials = formula.differentiate(&vec![true; region.operands.len()]);
+    partials.into_iter().map(|partial| partial.and_then(|id| formula.as_constant(id)) == Some(1.0)).collect()
+}
+
+/// Whether the body gives the variable a new value as a whole, as it must after moving it.
+fn may_be_moved(variable: &Variable, body: &Block) -> bool {
+    let assigns = |token: &TokenTree, rest: &[TokenTree]| matches!((token, rest.first()), (TokenTree::Ident(name), Some(TokenTree::Punct(sign))) if *name == variable.name && sign.as_char() == '=');
+    let mut is_assigned = false;
+    body.walk(&mut |statement| {
+        is_assigned |= statement.code().into_iter().any(|code| syntax::any_token(code, &assigns))
+    });
+    is_assigned && variable.kind != Kind::Scalar
 }

@@ -2,4 +2,6 @@
 
 pub mod fuse;
 pub mod linearise;
+pub mod loops;
+pub mod program;
 pub mod variants;

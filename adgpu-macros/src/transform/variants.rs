@@ -135,7 +135,7 @@ impl Compiler<'_> {
         });
         certain.map_or(Ok(()), Err)?;
         let inputs: Vec<_> = function.inputs.iter().map(|&var| vec![var]).collect();
-        let linearised = linearise(&function.variables, &inputs, &function.body);
+        let linearised = linearise(&function.variables, &inputs, &function.body, true);
         let (settled, declarations) = (settled(function), self.declarations.clone());
         Ok(Box::new(Variant { signature, lowered, linearised, origins, settled, declarations, is_declared, strict }))
     }

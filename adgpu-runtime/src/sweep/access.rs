@@ -18,6 +18,34 @@ pub trait Lens: Sized {
 
     /// As [`Self::update`], for an action that changes nothing, and so needs no room.
     fn inspect<R>(self, action: impl FnOnce(&mut Self::Target) -> R) -> R;
+
+    /// See [`read`].
+    #[inline(always)]
+    fn read(self) -> Self::Target {
+        self.inspect(|part| part.clone())
+    }
+
+    /// See [`take`].
+    #[inline(always)]
+    fn take(self) -> Self::Target {
+        self.update(|part| std::mem::replace(part, zero()))
+    }
+
+    /// See [`lend`].
+    #[inline(always)]
+    fn lend(self) -> Self::Target {
+        if std::mem::needs_drop::<Self::Target>() || size_of::<Self::Target>() > 256 {
+            Lens::take(self)
+        } else {
+            zero()
+        }
+    }
+
+    /// See [`add`].
+    #[inline(always)]
+    fn add_to(self, delta: Self::Target) {
+        self.update(|part| part.add(delta));
+    }
 }
 
 /// The zero of any delta.
@@ -29,19 +57,19 @@ pub fn zero<D: Delta>() -> D {
 /// A copy of the part.
 #[inline(always)]
 pub fn read<L: Lens>(lens: L) -> L::Target {
-    lens.inspect(|part| part.clone())
+    lens.read()
 }
 
 /// The part, leaving zero.
 #[inline(always)]
 pub fn take<L: Lens>(lens: L) -> L::Target {
-    lens.update(|part| std::mem::replace(part, zero()))
+    lens.take()
 }
 
 /// Something to add to, which is then added back: the part itself, unless a zero is as cheap to add.
 #[inline(always)]
 pub fn lend<L: Lens>(lens: L) -> L::Target {
-    if std::mem::needs_drop::<L::Target>() || size_of::<L::Target>() > 256 { take(lens) } else { zero() }
+    lens.lend()
 }
 
 /// `part = delta`.
@@ -59,7 +87,7 @@ pub fn clear<L: Lens>(lens: L) {
 /// `part += delta`.
 #[inline(always)]
 pub fn add<L: Lens>(lens: L, delta: L::Target) {
-    lens.update(|part| part.add(delta));
+    lens.add_to(delta);
 }
 
 impl<D: Shadow> Lens for &mut D {
@@ -159,6 +187,12 @@ pub trait Elements {
     fn inspect<R>(&mut self, k: usize, action: impl FnOnce(&mut Self::Element) -> R) -> R {
         self.update(k, action)
     }
+
+    /// The elements that it stores side by side, if only zeros follow them. There is room for `len` of them.
+    #[inline(always)]
+    fn stored_elements(&mut self, _len: usize) -> Option<&mut [Self::Element]> {
+        None
+    }
 }
 
 /// The type of an element's delta.
@@ -203,21 +237,47 @@ impl<D: Shadow> Elements for List<D> {
     #[inline(always)]
     fn update<R>(&mut self, k: usize, action: impl FnOnce(&mut D) -> R) -> R {
         if k >= self.0.len() {
-            // By value, so that the list's address does not escape and it can stay in registers.
-            let mut elements = std::mem::take(&mut self.0);
-            self.0 = out_of_line(move || {
-                let missing = k + 1 - elements.len();
-                reserve(&mut elements, missing);
-                elements.resize_with(k + 1, D::zero);
-                elements
-            });
+            self.grow(k + 1);
         }
         action(&mut self.0[k])
+    }
+
+    #[inline(always)]
+    fn inspect<R>(&mut self, k: usize, action: impl FnOnce(&mut D) -> R) -> R {
+        action(self.0.get_mut(k).unwrap_or(&mut D::zero()))
+    }
+
+    #[inline(always)]
+    fn stored_elements(&mut self, len: usize) -> Option<&mut [D]> {
+        if len > self.0.len() {
+            self.grow(len);
+        }
+        Some(&mut self.0)
+    }
+}
+
+impl<D: Delta> List<D> {
+    /// Makes room for `len` elements.
+    #[inline(always)]
+    fn grow(&mut self, len: usize) {
+        // By value, so that the list's address does not escape and it can stay in registers.
+        let mut elements = std::mem::take(&mut self.0);
+        self.0 = out_of_line(move || {
+            let missing = len - elements.len();
+            reserve(&mut elements, missing);
+            elements.resize_with(len, D::zero);
+            elements
+        });
     }
 }
 
 impl<D: Shadow, const N: usize> Elements for Fixed<D, N> {
     type Element = D;
+
+    #[inline(always)]
+    fn stored_elements(&mut self, _: usize) -> Option<&mut [D]> {
+        Some(&mut self.0)
+    }
 
     #[inline(always)]
     fn update<R>(&mut self, k: usize, action: impl FnOnce(&mut D) -> R) -> R {
@@ -265,7 +325,7 @@ impl<L: Lens<Target: Elements>> Lens for At<L> {
 /// See [`run`].
 pub struct Run<L>(L, std::ops::Range<usize>);
 
-/// The way to `len` elements from `start`. It costs their number.
+/// The way to `len` elements from `start`. It costs as many of them as are not known to be zero.
 #[inline(always)]
 pub fn run<L: Lens<Target: Elements>>(lens: L, start: usize, len: usize) -> Run<L> {
     Run(lens, start..start + len)
@@ -274,16 +334,57 @@ pub fn run<L: Lens<Target: Elements>>(lens: L, start: usize, len: usize) -> Run<
 impl<L: Lens<Target: Elements>> Lens for Run<L> {
     type Target = List<<L::Target as Elements>::Element>;
 
+    #[inline]
     fn update<R>(self, action: impl FnOnce(&mut Self::Target) -> R) -> R {
         self.0.update(|whole| {
-            let mut part = List(self.1.clone().map(|k| Elements::update(whole, k, |element| take(element))).collect());
+            let mut part = Lens::take(Run(&mut *whole, self.1.clone()));
             let result = action(&mut part);
-            self.1.zip(part.0).for_each(|(k, element)| Elements::update(whole, k, |place| *place = element));
+            Run(whole, self.1).add_to(part);
             result
         })
+    }
+
+    #[inline(always)]
+    fn read(self) -> Self::Target {
+        self.0.inspect(|whole| match whole.stored_elements(0) {
+            Some(stored) => List(stored_part(stored, self.1).to_vec()),
+            None => List(self.1.map(|k| Elements::inspect(whole, k, |element| element.clone())).collect()),
+        })
+    }
+
+    #[inline(always)]
+    fn take(self) -> Self::Target {
+        self.0.update(|whole| match whole.stored_elements(0) {
+            Some(stored) => List(stored_part(stored, self.1).iter_mut().map(take).collect()),
+            None => List(self.1.map(|k| Elements::update(whole, k, |element| take(element))).collect()),
+        })
+    }
+
+    #[inline(always)]
+    fn lend(self) -> Self::Target {
+        zero()
+    }
+
+    #[inline(always)]
+    fn add_to(self, List(mut terms): Self::Target) {
+        terms.truncate(self.1.len());
+        if terms.is_empty() {
+            return;
+        }
+        self.0.update(|whole| match whole.stored_elements(self.1.start + terms.len()) {
+            Some(stored) => stored[self.1.start..].iter_mut().zip(terms).for_each(|(sum, term)| sum.add(term)),
+            None => self.1.zip(terms).for_each(|(k, term)| Elements::update(whole, k, |sum| sum.add(term))),
+        });
     }
 
     fn inspect<R>(self, action: impl FnOnce(&mut Self::Target) -> R) -> R {
         self.update(action)
     }
+}
+
+/// As much of `range` as is stored.
+#[inline(always)]
+fn stored_part<D>(stored: &mut [D], range: std::ops::Range<usize>) -> &mut [D] {
+    let end = range.end.min(stored.len());
+    &mut stored[range.start.min(end)..end]
 }

@@ -5,7 +5,8 @@ use std::marker::PhantomData;
 
 use super::activity::{Flag, No, Yes, refuse};
 use super::receiver::Closed;
-use super::{Constant, Delta, Derivative, Dynamic, Linear, Shadow, Wanted, Witness, convert, take};
+use super::{Constant, Delta, Derivative, Dynamic, Linear, Shadow, Wanted, Witness, convert, deep, take};
+use crate::tape::OnTape;
 
 /// The record of a call. It works in place on `slots`: the delta of the result, and then those of the arguments.
 pub trait Call: 'static {
@@ -113,19 +114,29 @@ impl Slots for dyn AnySlots {
 
     #[inline]
     fn lend<D: Shadow>(&mut self) -> D {
-        match self.first().downcast_mut::<D>() {
+        if const { !D::Varies::POSSIBLE } {
+            return D::zero();
+        }
+        let first = self.first();
+        let is_constant = first.is::<Constant>();
+        match first.downcast_mut::<D>() {
             Some(same) => take(same),
-            None if D::Varies::POSSIBLE => convert(self.replace(Dynamic::zero())),
-            None => D::zero(),
+            None if is_constant => D::zero(),
+            None => convert(self.replace(Dynamic::zero())),
         }
     }
 
     #[inline]
     fn restore<D: Shadow>(&mut self, delta: D) {
-        match self.first().downcast_mut::<D>() {
+        if const { !D::Varies::POSSIBLE } {
+            return;
+        }
+        let first = self.first();
+        let is_constant = first.is::<Constant>();
+        match first.downcast_mut::<D>() {
             Some(same) => *same = delta,
-            None if D::Varies::POSSIBLE => drop(self.replace(convert(delta))),
-            None => {}
+            None if is_constant => {}
+            None => drop(self.replace(convert(delta))),
         }
     }
 
@@ -204,28 +215,28 @@ impl<C: Call> AnyCall for C {
 }
 
 /// A record whose type can be named, as recursion, traits and generic code need.
-pub struct Boxed(Option<Box<dyn AnyCall>>);
+pub struct Boxed(Option<OnTape<dyn AnyCall>>);
 
 impl Boxed {
     /// The record of a call that was given nothing active.
     pub const PASSIVE: Self = Self(None);
 
-    /// Boxes it.
+    /// Puts it on the tape.
     #[inline(always)]
     pub fn new(record: impl Call) -> Self {
-        Self(Some(Box::new(record)))
+        Self(Some(OnTape::new(record).viewed(|record| record as &(dyn AnyCall + 'static))))
     }
 }
 
 impl Call for Boxed {
     #[inline(always)]
     fn tangent<S: Slots + ?Sized>(&self, slots: &mut S) {
-        self.0.iter().for_each(|call| AnyCall::tangent(&**call, slots.erased()));
+        self.0.iter().for_each(|call| deep(|| AnyCall::tangent(&**call, slots.erased())));
     }
 
     #[inline(always)]
     fn adjoint<S: Slots + ?Sized>(&self, slots: &mut S, wanted: Wanted) {
-        self.0.iter().for_each(|call| AnyCall::adjoint(&**call, slots.erased(), wanted));
+        self.0.iter().for_each(|call| deep(|| AnyCall::adjoint(&**call, slots.erased(), wanted)));
     }
 }
 

@@ -8,6 +8,7 @@ use std::cell::Cell;
 
 use super::activity::{Erased, Masks, Maybe, Request, refuse};
 use super::{Boxed, Call, Wanted, Witness};
+use crate::tape::Recording;
 
 thread_local! {
     static REQUEST: Cell<Option<Erased>> = const { Cell::new(None) };
@@ -54,32 +55,38 @@ impl Drop for Pending {
 }
 
 /// A closure that has been called.
-pub struct Answer(Option<Erased>, &'static str);
+pub struct Answer {
+    request: Option<Erased>,
+    name: &'static str,
+    /// Takes the records of a call that nobody differentiates.
+    _waste: Option<Recording>,
+}
 
 impl Answer {
     /// Takes the request, if the caller differentiates this call. The argument is a closure that is written in this one.
     #[inline]
     pub fn new<Inner>(_: Inner) -> Self {
-        Self(REQUEST.take(), type_name::<Inner>())
+        let request = REQUEST.take();
+        Self { request, name: type_name::<Inner>(), _waste: request.is_none().then(Recording::start) }
     }
 
     /// Whether the caller does not differentiate this call.
     #[inline]
     pub fn is_unasked(&self) -> Maybe {
-        Maybe(self.0.is_none())
+        Maybe(self.request.is_none())
     }
 
     /// That request, or else one for nothing.
     #[inline]
     pub fn request(&self) -> Erased {
-        self.0.unwrap_or(Erased::First(Request(Wanted(0), Masks::PASSIVE)))
+        self.request.unwrap_or(Erased::First(Request(Wanted(0), Masks::PASSIVE)))
     }
 
     /// Leaves the record for the caller, and returns the value.
     #[inline]
     pub fn finish<R>(self, (value, record): (R, impl Call)) -> R {
-        if self.0.is_some() {
-            RECORD.set(Some((Boxed::new(record), self.1)));
+        if self.request.is_some() {
+            RECORD.set(Some((Boxed::new(record), self.name)));
         }
         value
     }

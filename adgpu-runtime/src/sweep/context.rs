@@ -3,8 +3,9 @@
 use std::cell::Cell;
 use std::panic::Location;
 
-use super::Outline;
 use super::fixed_point::Start;
+use super::{Outline, Watch};
+use crate::tape::{self, Policy};
 use crate::{Error, failure};
 
 #[derive(Default)]
@@ -15,6 +16,8 @@ pub(super) struct Context {
     pub(super) is_probing: bool,
     /// Whether a tangent has passed through a fixed point, which only an adjoint can judge.
     pub(super) awaits_adjoint: bool,
+    /// The loops that a tangent has met before they had ended.
+    pub(super) unfinished: Vec<Watch>,
     /// While the body of a loop whose whole state has vanished runs again: the size of that loop's guess.
     pub(super) size_of_zero: f64,
     /// How many equations have been set up.
@@ -55,12 +58,18 @@ pub(super) fn with<R>(action: impl FnOnce(&mut Context) -> R) -> R {
     result
 }
 
-/// See [`Context::awaits_adjoint`]. It makes no context, so a function without marked loops allocates none.
-pub(super) fn awaits_adjoint() -> bool {
-    let context = exchange(None);
-    let awaits = context.as_ref().is_some_and(|context| context.awaits_adjoint);
-    exchange(context);
-    awaits
+/// As [`with`], but it makes no context, so a function without marked loops allocates none.
+pub(super) fn if_any<R>(action: impl FnOnce(&mut Context) -> R) -> Option<R> {
+    let mut context = exchange(None)?;
+    let result = action(&mut context);
+    exchange(Some(context));
+    Some(result)
+}
+
+/// See [`Context::awaits_adjoint`]. That adjoint needs the tape from here on.
+pub(super) fn await_adjoint() {
+    with(|context| context.awaits_adjoint = true);
+    tape::change_policy(|policy| policy.discards = false);
 }
 
 /// The context of an outer gradient, which is put back when this is dropped.
@@ -72,12 +81,30 @@ impl Drop for Outer {
     }
 }
 
-/// Runs `body` in a context of its own, and returns an error that an operation raises in it. Other panics pass through.
+/// Runs `body` in a context of its own.
+#[inline]
+pub(super) fn apart<R>(body: impl FnOnce() -> R) -> R {
+    let _outer = Outer(exchange(None));
+    body()
+}
+
+/// The same, and returns an error that an operation raises in it. Other panics pass through.
 #[inline]
 #[track_caller]
 pub fn catch<T, E: From<Error>>(body: impl FnOnce() -> Result<T, E>) -> Result<T, E> {
     let _outer = Outer(exchange(None));
     failure::catch(body)
+}
+
+/// As [`catch`], for an entry point, which gets a tape too.
+#[inline]
+#[track_caller]
+pub fn differentiate<T, E: From<Error>>(policy: Policy, body: impl FnOnce() -> Result<T, E>) -> Result<T, E> {
+    catch(|| {
+        let (mut body, mut outcome) = (Some(body), None);
+        tape::with_tape(policy, &mut || outcome = body.take().map(|body| body()));
+        outcome.expect("the body has returned")
+    })
 }
 
 /// As [`failure::attempt`]. An inner loop that fails leaves no trace.

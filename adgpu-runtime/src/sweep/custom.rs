@@ -72,6 +72,7 @@ impl<Input: Differentiable<Gradient = Input>, Output: Differentiable<Gradient = 
     /// Takes what the user's function returned at `point`.
     #[track_caller]
     pub fn new(point: Input, (value, rule): (Output, Rule<Input, Output>)) -> (Output, Self) {
+        crate::tape::note_opaque_record();
         let outcome = Some((owned(&value), rule));
         (value, Self { point, outcome, location: Location::caller() })
     }

@@ -34,6 +34,17 @@ impl Delta for Constant {
 
     #[inline(always)]
     fn add(&mut self, _: Self) {}
+
+    fn scale(&mut self, _: f64) {}
+
+    #[inline(always)]
+    fn vanishes(&self) -> bool {
+        true
+    }
+
+    fn stored(&self) -> usize {
+        0
+    }
 }
 
 impl<D: Delta> List<D> {
@@ -44,7 +55,28 @@ impl<D: Delta> List<D> {
     }
 }
 
+/// The methods of [`Delta`] that visit each of the deltas in the field `0`.
+macro_rules! of_each_element {
+    () => {
+        fn scale(&mut self, factor: f64) {
+            self.0.iter_mut().for_each(|element| element.scale(factor));
+        }
+
+        #[inline(always)]
+        fn vanishes(&self) -> bool {
+            self.0.iter().all(|element| element.vanishes())
+        }
+
+        fn stored(&self) -> usize {
+            self.0.iter().map(|element| element.stored()).sum()
+        }
+    };
+}
+pub(super) use of_each_element;
+
 impl<D: Delta> Delta for List<D> {
+    of_each_element!();
+
     #[inline(always)]
     fn zero() -> Self {
         Self(Vec::new())
@@ -60,6 +92,8 @@ impl<D: Delta> Delta for List<D> {
 }
 
 impl<D: Delta, const N: usize> Delta for Fixed<D, N> {
+    of_each_element!();
+
     #[inline(always)]
     fn zero() -> Self {
         Self(std::array::from_fn(|_| D::zero()))
@@ -95,6 +129,19 @@ macro_rules! tuple_delta {
             #[inline(always)]
             fn add(&mut self, other: Self) {
                 $(self.0.$number.add(other.0.$number);)*
+            }
+
+            fn scale(&mut self, factor: f64) {
+                $(self.0.$number.scale(factor);)*
+            }
+
+            #[inline(always)]
+            fn vanishes(&self) -> bool {
+                true $(&& self.0.$number.vanishes())*
+            }
+
+            fn stored(&self) -> usize {
+                0 $(+ self.0.$number.stored())*
             }
         }
 

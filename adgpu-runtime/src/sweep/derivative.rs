@@ -2,7 +2,9 @@
 
 use std::marker::PhantomData;
 
+use super::second_order::Weighted;
 use super::{Delta, Wanted};
+use crate::tape::Taped;
 
 /// The derivative of an `#[adjoint]` function. It owns what it reads, and may be applied any number of times.
 ///
@@ -68,5 +70,48 @@ where
     #[inline(always)]
     fn adjoint(&self, output: O, inputs: &mut I, wanted: Wanted) {
         (self.adjoint)(&self.tape, output, inputs, wanted);
+    }
+}
+
+impl<D: Derivative> Derivative for Taped<D> {
+    type Inputs = D::Inputs;
+    type Output = D::Output;
+
+    #[inline(always)]
+    fn tangent(&self, inputs: &mut D::Inputs) -> D::Output {
+        self.record.tangent(inputs)
+    }
+
+    #[inline(always)]
+    fn adjoint(&self, output: D::Output, inputs: &mut D::Inputs, wanted: Wanted) {
+        self.record.adjoint(output, inputs, wanted);
+    }
+}
+
+/// The derivative of a function that changes none of its arguments. It has nothing to do where its result's adjoint is zero.
+pub struct Skippable<D>(D, Weighted);
+
+impl<D> Skippable<D> {
+    /// Wraps it.
+    #[inline(always)]
+    pub fn new(derivative: D) -> Self {
+        Self(derivative, Weighted::default())
+    }
+}
+
+impl<D: Derivative<Output: Delta>> Derivative for Skippable<D> {
+    type Inputs = D::Inputs;
+    type Output = D::Output;
+
+    #[inline(always)]
+    fn tangent(&self, inputs: &mut D::Inputs) -> D::Output {
+        self.0.tangent(inputs)
+    }
+
+    #[inline(always)]
+    fn adjoint(&self, output: D::Output, inputs: &mut D::Inputs, wanted: Wanted) {
+        if !self.1.can_skip(output.vanishes(), wanted) {
+            self.0.adjoint(output, inputs, wanted);
+        }
     }
 }

@@ -330,8 +330,9 @@ impl<T: Differentiable, const N: usize> Differentiable for [T; N] {
         self.iter_mut().zip(delta.0).for_each(|(element, delta)| element.assign(delta));
     }
 
+    #[inline]
     fn outline(&self, outline: &mut Outline) {
-        self.as_slice().outline(outline);
+        self.iter().for_each(|element| element.outline(outline));
     }
 
     fn write_entries(&self, delta: Self::Delta, entries: &mut Entries) {

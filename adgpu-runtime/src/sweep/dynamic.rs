@@ -54,9 +54,14 @@ impl Members {
 }
 
 /// A delta with its own type.
-trait Whole: Any {
+trait Whole: Any + Send {
     fn copy(&self) -> Box<dyn Whole>;
     fn add(&mut self, other: Dynamic);
+    fn scale(&mut self, factor: f64);
+    fn vanishes(&self) -> bool;
+    fn stored(&self) -> usize;
+    fn take_run(&mut self, start: usize, len: usize) -> Dynamic;
+    fn add_run(&mut self, start: usize, terms: Dynamic);
     /// Its outermost level as a [`Dynamic`].
     fn open(self: Box<Self>) -> Dynamic;
 }
@@ -68,6 +73,26 @@ impl<D: Shadow> Whole for D {
 
     fn add(&mut self, other: Dynamic) {
         Delta::add(self, convert(other));
+    }
+
+    fn scale(&mut self, factor: f64) {
+        Delta::scale(self, factor);
+    }
+
+    fn vanishes(&self) -> bool {
+        Delta::vanishes(self)
+    }
+
+    fn stored(&self) -> usize {
+        Delta::stored(self)
+    }
+
+    fn take_run(&mut self, start: usize, len: usize) -> Dynamic {
+        Shadow::take_run(self, start, len)
+    }
+
+    fn add_run(&mut self, start: usize, terms: Dynamic) {
+        Shadow::add_run(self, start, terms);
     }
 
     fn open(self: Box<Self>) -> Dynamic {
@@ -109,6 +134,36 @@ impl Delta for Dynamic {
         Self(Content::Zero)
     }
 
+    fn scale(&mut self, factor: f64) {
+        match &mut self.0 {
+            Content::Zero => {}
+            Content::Number(number) => Delta::scale(number, factor),
+            Content::Whole(whole) => Whole::scale(&mut **whole, factor),
+            Content::List(list) => Delta::scale(list, factor),
+            Content::Members(members) => members.fields.iter_mut().for_each(|(_, field)| Delta::scale(field, factor)),
+        }
+    }
+
+    fn vanishes(&self) -> bool {
+        match &self.0 {
+            Content::Zero => true,
+            Content::Number(number) => *number == 0.0,
+            Content::Whole(whole) => Whole::vanishes(&**whole),
+            Content::List(list) => Delta::vanishes(list),
+            Content::Members(members) => members.fields.iter().all(|(_, field)| Delta::vanishes(field)),
+        }
+    }
+
+    fn stored(&self) -> usize {
+        match &self.0 {
+            Content::Zero => 0,
+            Content::Number(_) => 1,
+            Content::Whole(whole) => Whole::stored(&**whole),
+            Content::List(list) => Delta::stored(list),
+            Content::Members(members) => members.fields.iter().map(|(_, field)| Delta::stored(field)).sum(),
+        }
+    }
+
     fn add(&mut self, other: Self) {
         match (&mut self.0, other.0) {
             (_, Content::Zero) => {}
@@ -144,6 +199,26 @@ impl Shadow for Dynamic {
                 Content::Members(members) => To::from_tuple(members),
                 open => Self(open).reshape(),
             },
+        }
+    }
+
+    fn take_run(&mut self, start: usize, len: usize) -> Self {
+        match &mut self.0 {
+            Content::Zero => Self::zero(),
+            Content::Whole(whole) => Whole::take_run(&mut **whole, start, len),
+            Content::List(list) => Shadow::take_run(list, start, len),
+            Content::Number(_) | Content::Members(_) => mismatch(),
+        }
+    }
+
+    fn add_run(&mut self, start: usize, terms: Self) {
+        if let Content::Zero = self.0 {
+            self.0 = Content::List(Delta::zero());
+        }
+        match &mut self.0 {
+            Content::Whole(whole) => Whole::add_run(&mut **whole, start, terms),
+            Content::List(list) => Shadow::add_run(list, start, terms),
+            _ => mismatch(),
         }
     }
 

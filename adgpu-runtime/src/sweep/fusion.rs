@@ -23,6 +23,7 @@ pub trait GenericScalar:
     + Operand<Real = Self::Precision, Delta = Self::Precision, Or<Self> = Self, Or<Self::Precision> = Self>
     + Value
     + super::operator::Total
+    + super::parallel::Join
 {
     /// The type itself, with the methods that must not meet those of the user's bound.
     type Precision: Real + Shadow + Value<Real = Self::Precision>;

@@ -177,6 +177,7 @@ pub struct Watch {
 impl Watch {
     #[track_caller]
     pub(super) fn new() -> Self {
+        crate::tape::note_opaque_record();
         Self { is_finished: Rc::default(), location: Location::caller() }
     }
 
@@ -198,6 +199,11 @@ impl Watch {
         ((), self.clone())
     }
 
+    pub(super) fn require_finished(&self) {
+        let problem = format_args!("it failed half-way, so its state has no derivative");
+        self.require(self.is_finished(), "a marked loop", problem);
+    }
+
     pub(super) fn require(&self, holds: bool, operation: &'static str, problem: fmt::Arguments<'_>) {
         if !holds {
             Error::at(ErrorKind::Argument { operation, problem: problem.to_string() }, self.location).raise();
@@ -209,16 +215,18 @@ impl Linear for Watch {
     type Inputs = ();
     type Output = Constant;
 
+    /// The tangent may be taken before the loop runs, so the verdict waits for the end of the function.
     fn tangent(&self, (): ()) -> Constant {
-        self.require(
-            self.is_finished(),
-            "a marked loop",
-            format_args!("it failed half-way, so its state has no derivative"),
-        );
+        if !self.is_finished() {
+            super::context::with(|context| {
+                context.unfinished.retain(|earlier| !earlier.is_finished());
+                context.unfinished.push(self.clone());
+            });
+        }
         Constant
     }
 
     fn adjoint(&self, _: Constant, (): &mut (), _: Wanted) {
-        self.tangent(());
+        self.require_finished();
     }
 }

@@ -11,9 +11,11 @@ mod closure;
 mod context;
 mod custom;
 mod delta;
+mod depth;
 mod derivative;
 mod differentiable;
 mod dynamic;
+mod eager;
 mod edits;
 mod entries;
 
@@ -22,58 +24,63 @@ mod fusion;
 mod guard;
 mod items;
 
-mod iterations;
 mod load;
 mod locate;
 mod marked;
 mod operand;
 mod operator;
-mod positions;
+
+mod parallel;
 mod receiver;
 mod region;
 mod second_order;
 mod shadow;
 mod standard;
 mod stepwise;
+mod sum;
 mod witness;
 
 pub use access::{
     Elements, Fields, Lens, add, at, clear, element_type, field, field_type, lend, read, run, take, write, zero,
 };
 pub use activity::{AnyRequest, Erased, Flag, Flags, Maybe, No, Request, Yes, and, not, or, refuse_if};
-pub use adgpu_kernels::{Formula, Number, Partial, Stack};
+pub use adgpu_kernels::{Formula, Number, Partial};
 pub use assembly::assembly;
 pub use call::{Boxed, Call, Callee, Choice, NotAdjoint, Passive, Unmarked, marked, require_twin};
 pub use carried::Carried;
 pub use checkpoint::Checkpoints;
 pub use closure::{Answer, Pending};
-pub use context::catch;
+pub use context::{catch, differentiate};
 pub use custom::{Custom, Rule};
 pub use delta::{Constant, Fixed, List, Tuple};
-pub use derivative::{Derivative, Slot, Sweeps};
+pub use depth::deep;
+pub use derivative::{Derivative, Skippable, Slot, Sweeps};
 pub use differentiable::{Differentiable, Scalar, owned, seed};
 pub use dynamic::{Dynamic, Members};
+pub use eager::{Eager, Loan};
 pub use entries::{Entries, EntryReader, Outline};
 pub use fixed_point::{FixedPoint, Recent, Trial, judge_tangent};
 pub use fusion::{GenericScalar, Product, Region, mapping, reducing, reducing_product, updating};
 pub use guard::same;
 pub use items::{Fallible, is_complete, while_left};
 
-pub use iterations::Iterations;
 pub use load::{Whole, either, load, optional, present, start_of, vector};
 pub use locate::{Address, Derived, Subscript, Trail, located, select};
 pub use marked::{Attempt, Copied, Keep, Original, Watch, copy, reusable};
 pub use operator::{Assignment, Conversion, Operator, Signature, Term, Terms, Total, Totals, is_unmarked, kinds};
-pub use positions::Positions;
+
+pub use parallel::{Summands, in_parallel};
 pub use receiver::{Absent, Mutable, Owned, Route, Shared};
 pub use region::{linearise_map, linearise_reduce, linearise_reduce_product, map, reduce, reduce_product};
 pub use second_order::{Order, Second, gradient_and_its_tangent, operations as nonlinear};
 pub use shadow::{Indirect, Shadow, convert, enter, mismatch};
 pub use stepwise::{Exponent, Leaf, Next, Step, Steps, first, moved, written};
+pub use sum::{Reversal, Sum, first_due, noise};
 pub use witness::{Hinted, Snapshot, Witness, known, type_of, varies};
 
 pub use crate::linear::{Delta, Linear, Wanted};
 pub use crate::ops::{self, Reduction};
+pub use crate::tape::{OnTape, Policy, Recorder, Recording, Run};
 pub use crate::{__if_marked_trait as if_marked_trait, __if_unmarked_trait as if_unmarked_trait};
 pub use crate::{__intrinsics as intrinsics, Error, Result, rules, stop_gradient};
 
@@ -89,6 +96,7 @@ pub mod traits {
     pub use super::items::{ForeignItems as _, Items as _};
     pub use super::locate::{ForeignIndex as _, MapsElements as _, OwnIndex as _};
     pub use super::operator::{NoTwin as _, OtherTerm as _};
+    pub use super::parallel::{OtherSummands as _, PartialSum as _, Unsliced as _};
     pub use super::receiver::{NoRoute as _, Reborrow as _};
     pub use super::second_order::Order as _;
     pub use super::standard::{SliceTwins as _, VecTwins as _};

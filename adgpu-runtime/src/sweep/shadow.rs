@@ -8,7 +8,7 @@ use std::any::{Any, TypeId};
 use adgpu_kernels::Real;
 
 use super::activity::{Flag, No, Yes, refuse};
-use super::delta::for_each_tuple;
+use super::delta::{for_each_tuple, of_each_element};
 use super::dynamic::{Dynamic, Members};
 use super::{Constant, Delta, Fixed, List, Tuple, take};
 use crate::array::Vector;
@@ -46,6 +46,16 @@ pub trait Shadow: Delta {
 
     /// It, from the deltas of the fields of a struct that has been taken apart.
     fn from_members(_: Members) -> Self {
+        mismatch()
+    }
+
+    /// Takes `len` elements out of a list, from `start`.
+    fn take_run(&mut self, _start: usize, _len: usize) -> Dynamic {
+        mismatch()
+    }
+
+    /// Adds a list to its elements from `start`.
+    fn add_run(&mut self, _start: usize, _terms: Dynamic) {
         mismatch()
     }
 
@@ -151,6 +161,15 @@ macro_rules! lists {
                 }
             }
 
+            fn take_run(&mut self, start: usize, len: usize) -> Dynamic {
+                convert(take(super::run(self, start, len)))
+            }
+
+            fn add_run(&mut self, start: usize, terms: Dynamic) {
+                let terms: List<D> = convert(terms);
+                super::add(super::run(self, start, terms.0.len()), terms);
+            }
+
             fn with_part(&mut self, trail: super::Trail, action: &mut dyn FnMut(&mut Dynamic)) {
                 let (k, rest) = trail.split();
                 super::Elements::update(self, k, |element| enter(element, rest, action));
@@ -240,6 +259,8 @@ impl<D: Delta> Indirect<D> {
 }
 
 impl<D: Delta> Delta for Indirect<D> {
+    of_each_element!();
+
     fn zero() -> Self {
         Self(None)
     }

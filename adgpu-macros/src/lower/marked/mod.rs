@@ -97,7 +97,7 @@ impl<'a> Pass<'a> {
 impl<'a> Lowering<'a> {
     /// Lowers `expr` if it is a marked loop.
     pub(super) fn marked_loop(&mut self, expr: &'a Expr, to: Destination) -> bool {
-        let Some(mark) = self.body.mark(Key::of(expr)) else { return false };
+        let Some(mark) = self.body.mark(self.original_loop(Key::of(expr))) else { return false };
         let (Expr::Loop(syn::ExprLoop { label, body, .. })
         | Expr::While(syn::ExprWhile { label, body, .. })
         | Expr::ForLoop(syn::ExprForLoop { label, body, .. })) = expr
@@ -185,7 +185,7 @@ impl<'a> Lowering<'a> {
         let outer = std::mem::take(&mut self.statements);
         build(self);
         let statements = std::mem::replace(&mut self.statements, outer);
-        Statement::Aside(marked.solver.clone(), Block { statements, tail: None })
+        Statement::Aside(marked.solver.clone(), Block { statements, ..Block::default() })
     }
 
     /// The value of an option.

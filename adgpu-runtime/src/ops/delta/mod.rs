@@ -363,6 +363,18 @@ impl<T: Real> Delta for ArrayDelta<T> {
         Self::default()
     }
 
+    fn scale(&mut self, factor: f64) {
+        *self = std::mem::take(self).scaled(T::constant(factor));
+    }
+
+    fn vanishes(&self) -> bool {
+        self.terms.is_empty() && self.entries.gpu().is_none() && self.entries.elements().iter().all(T::vanishes)
+    }
+
+    fn stored(&self) -> usize {
+        self.terms.iter().fold(self.entries.len(), |len, (_, term)| len.max(term.len()))
+    }
+
     fn add(&mut self, mut other: Self) {
         if self.is_zero() {
             *self = other;

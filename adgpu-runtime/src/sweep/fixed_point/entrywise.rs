@@ -99,7 +99,7 @@ impl Entries {
     }
 
     /// Entries of the same shape between one and two, with no pattern that an iteration could share.
-    pub(super) fn noise(&self, seed: u64) -> Self {
+    pub(in crate::sweep) fn noise(&self, seed: u64) -> Self {
         fn like<T: Real>(array: &Vector<T>, next: &mut impl FnMut() -> f64) -> Vector<T> {
             if array.gpu().is_none() {
                 return Vector::from_fn(array.len(), |_| T::constant(next()));

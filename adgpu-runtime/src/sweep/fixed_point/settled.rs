@@ -3,7 +3,9 @@
 use super::iteration::mean;
 use super::solver::Solver;
 use crate::sweep::second_order::BENDING;
-use crate::sweep::{Call, Delta, Derivative, Differentiable, Entries, Linear, Shadow, Slot, Wanted, context, take};
+use crate::sweep::{
+    Call, Delta, Derivative, Differentiable, Entries, Linear, Shadow, Slot, Wanted, Watch, context, take,
+};
 
 /// The wish of an iteration's first input alone.
 const STATE: Wanted = Wanted(1);
@@ -27,7 +29,7 @@ where
     type Output = D::Output;
 
     fn tangent(&self, (guess, parameters): Self::Inputs) -> D::Output {
-        context::with(|context| context.awaits_adjoint = true);
+        context::await_adjoint();
         let sweep = |state: Entries, parameters: P| {
             let (mut seen, count) = (None, self.records.len());
             let inputs = std::iter::repeat_n((state.into_delta(&self.state), parameters), count);
@@ -83,7 +85,10 @@ where
 /// that it never stirs: that of a bisection is zero from the start. So if it meets a loop, an adjoint follows to judge.
 #[inline]
 pub fn judge_tangent<V: Differentiable>(record: &impl Call, value: &V, wanted: Wanted) {
-    if context::awaits_adjoint() {
+    let awaited = context::if_any(|context| (context.awaits_adjoint, std::mem::take(&mut context.unfinished)));
+    let (awaits_adjoint, unfinished) = awaited.unwrap_or_default();
+    unfinished.iter().for_each(Watch::require_finished);
+    if awaits_adjoint {
         let cotangent: V::Delta = Entries::of(value, Delta::zero()).noise(0).into_delta(value);
         record.adjoint(&mut (cotangent, ()), wanted);
     }

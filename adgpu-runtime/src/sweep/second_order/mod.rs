@@ -14,15 +14,21 @@ pub(super) mod reductions;
 pub(super) mod regions;
 pub(super) mod scalars;
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 
-use super::call::Slots;
-use super::{Call, Delta, Linear, Shadow, Wanted};
+use super::call::{Inputs, Slots};
+use super::{Call, Delta, Linear, Loan, Shadow, Wanted};
 
 /// How many derivatives a forward sweep prepares for, and of which inputs.
 pub trait Order: Copy + 'static {
     /// Whether records must be able to bend.
     const IS_SECOND: bool;
+
+    /// Whether the sweep may take tangents as it goes. See [`Eager`](super::Eager).
+    const IS_EAGER: bool = false;
+
+    /// The order for a callee that may be lent these tangents.
+    type Lending<S: Slots>: Order;
 
     /// The record of an operation that is not linear.
     type Nonlinear<R: Linear<Inputs: Clone, Output: Delta>, B: Bend<R>>: Linear<Inputs = R::Inputs, Output = R::Output>;
@@ -38,6 +44,31 @@ pub trait Order: Copy + 'static {
         record: R,
         bend: Option<B>,
     ) -> Self::Nonlinear<R, B>;
+
+    /// This order with that loan.
+    fn lending<S: Slots>(self, loan: &mut Option<Loan<S>>) -> Self::Lending<S>;
+
+    /// Whether the caller has lent its tangents.
+    #[inline(always)]
+    fn has_loan(self) -> bool {
+        false
+    }
+
+    /// Those of the arguments, or else zeros.
+    #[inline(always)]
+    fn borrowed<I: Inputs>(self) -> I {
+        I::lent(&mut ())
+    }
+
+    /// Ends the loan.
+    #[inline(always)]
+    fn answer<I: Inputs, O: Shadow>(self, _inputs: I, _output: O) {}
+
+    /// Whether an iteration is of no more use once it has ended.
+    #[inline(always)]
+    fn discards(self) -> bool {
+        (const { Self::IS_EAGER && !Self::IS_SECOND }) && self.has_loan() && crate::tape::policy().discards
+    }
 
     /// See [`Wanted::select`].
     #[inline(always)]
@@ -56,6 +87,12 @@ impl Order for Wanted {
     const IS_SECOND: bool = false;
 
     type Nonlinear<R: Linear<Inputs: Clone, Output: Delta>, B: Bend<R>> = R;
+    type Lending<S: Slots> = Self;
+
+    #[inline(always)]
+    fn lending<S: Slots>(self, _: &mut Option<Loan<S>>) -> Self {
+        self
+    }
 
     #[inline(always)]
     fn wanted(self) -> Self {
@@ -81,6 +118,12 @@ impl Order for Second {
     const IS_SECOND: bool = true;
 
     type Nonlinear<R: Linear<Inputs: Clone, Output: Delta>, B: Bend<R>> = Remembering<R, B>;
+    type Lending<S: Slots> = Self;
+
+    #[inline(always)]
+    fn lending<S: Slots>(self, _: &mut Option<Loan<S>>) -> Self {
+        self
+    }
 
     #[inline(always)]
     fn wanted(self) -> Wanted {
@@ -181,18 +224,31 @@ impl<R: Linear<Inputs: Clone, Output: Delta>, B: Bend<R>> Linear for Remembering
     }
 }
 
-const REMEMBERING: u64 = 1 << 62;
+pub(super) const REMEMBERING: u64 = 1 << 62;
 pub(super) const BENDING: u64 = 1 << 63;
 
-/// The slots with the gradient, and those with its tangent along `direction`. `zeros` makes empty ones.
+/// Whether a part of the program has ever had a nonzero adjoint to remember.
+#[derive(Default)]
+pub(super) struct Weighted(Cell<bool>);
+
+impl Weighted {
+    /// Whether this reverse sweep can skip the part, given whether the adjoint that it brings vanishes.
+    #[inline(always)]
+    pub(super) fn can_skip(&self, vanishes: bool, wanted: Wanted) -> bool {
+        if wanted.0 & REMEMBERING != 0 && !vanishes {
+            self.0.set(true);
+        }
+        vanishes && !(wanted.0 & Wanted::PHASE != 0 && self.0.get())
+    }
+}
+
+/// The slots with the gradient, and those with its tangent. `record` has had its tangent sweep, and `zeros` makes empty slots.
 pub fn gradient_and_its_tangent<R: Shadow, S: Slots>(
     record: impl Call,
     seed: R,
-    direction: S,
     zeros: impl Fn() -> S,
     wanted: Wanted,
 ) -> [S; 2] {
-    record.tangent(&mut (R::zero(), direction));
     let [mut gradient, mut product] = [(seed, zeros()), (R::zero(), zeros())];
     record.adjoint(&mut gradient, Wanted(wanted.0 | REMEMBERING));
     record.adjoint(&mut product, Wanted(wanted.0 | BENDING));
