@@ -27,8 +27,9 @@ pub struct Declarations {
 
 #[derive(Default)]
 pub struct File {
-    types: Vec<String>,
-    functions: Vec<String>,
+    /// How many types have each name.
+    types: HashMap<String, usize>,
+    functions: HashSet<String>,
     /// The methods of each trait.
     traits: HashMap<String, Vec<String>>,
     /// The traits that are implemented for lists, options, references, or all types.
@@ -36,7 +37,10 @@ pub struct File {
     /// The types whose `Clone` is written by hand.
     own_clones: Vec<String>,
     macros: Vec<String>,
-    methods: Vec<Method>,
+    /// By their names.
+    methods: HashMap<String, Vec<Method>>,
+    /// The fields that each type's `IndexMut` assigns to.
+    changed_by_index: HashMap<String, Vec<String>>,
     /// The methods that a trait gives to floats, and that do more than call the standard one.
     redefined: Vec<String>,
 }
@@ -45,7 +49,6 @@ pub struct File {
 struct Method {
     owner: String,
     is_owner_generic: bool,
-    name: String,
     implemented: Option<String>,
     is_marked: bool,
     /// When Rust looks for it: with `self`, then with `&self`, then with `&mut self`.
@@ -58,13 +61,17 @@ impl Declarations {
         Self { sources: Source::around(spans), keepers: OnceCell::new() }
     }
 
+    fn files(&self) -> impl Iterator<Item = &File> {
+        self.sources.iter().map(|source| source.declarations())
+    }
+
     fn all(&self, list: fn(&File) -> &Vec<String>) -> impl Iterator<Item = &String> {
-        self.sources.iter().flat_map(move |source| list(source.declarations()))
+        self.files().flat_map(list)
     }
 
     /// Whether a function has this name. With a capital letter, a call of it looks like the making of a struct.
     pub fn is_function(&self, name: &str) -> bool {
-        self.all(|file| &file.functions).any(|function| function == name)
+        self.files().any(|file| file.functions.contains(name))
     }
 
     /// Whether a function of this name could keep a number that it is shown.
@@ -74,7 +81,7 @@ impl Declarations {
 
     /// Whether a trait gives a method of this name to standard types, where it could hide one of theirs.
     pub fn is_extension(&self, method: &str) -> bool {
-        let methods = |name| self.sources.iter().filter_map(move |source| source.declarations().traits.get(name));
+        let methods = |name| self.files().filter_map(move |file| file.traits.get(name));
         self.all(|file| &file.extensions).flat_map(methods).flatten().any(|name| name == method)
     }
 
@@ -83,14 +90,20 @@ impl Declarations {
             || (self.is_unique(name) && self.all(|file| &file.own_clones).any(|owner| owner == name))
     }
 
+    /// Whether the type's `IndexMut` assigns to this field.
+    pub fn is_changed_by_index(&self, ty: &str, field: &str) -> bool {
+        let mut fields = self.files().filter_map(|file| file.changed_by_index.get(ty)).flatten();
+        self.is_unique(ty) && fields.any(|changed| changed == field)
+    }
+
     fn is_unique(&self, ty: &str) -> bool {
-        self.all(|file| &file.types).filter(|known| *known == ty).count() == 1
+        self.files().filter_map(|file| file.types.get(ty)).sum::<usize>() == 1
     }
 
     /// The methods of this name, of the types that their names identify.
     fn methods(&self, name: &str) -> Vec<&Method> {
-        let all = self.sources.iter().flat_map(|source| &source.declarations().methods);
-        all.filter(|method| method.name == name && self.is_unique(&method.owner)).collect()
+        let all = self.files().filter_map(|file| file.methods.get(name)).flatten();
+        all.filter(|method| self.is_unique(&method.owner)).collect()
     }
 
     /// Whether a marked method of this name takes `&mut self`.
@@ -159,15 +172,40 @@ impl File {
             };
             let is_redefined = (owner.ident == "f64" || owner.ident == "f32") && !delegates(method);
             self.redefined.extend(is_redefined.then(|| method.sig.ident.to_string()));
-            self.methods.push(Method {
+            if method.sig.ident == "index_mut" {
+                AssignedFields(self.changed_by_index.entry(owner.ident.to_string()).or_default())
+                    .visit_block(&method.block);
+            }
+            self.methods.entry(method.sig.ident.to_string()).or_default().push(Method {
                 owner: owner.ident.to_string(),
                 is_owner_generic: !owner.arguments.is_none(),
-                name: method.sig.ident.to_string(),
                 implemented: item.trait_.as_ref().map(|(path, _)| syntax::path_ending(path).1),
                 is_marked: has_mark(&item.attrs) || has_mark(&method.attrs),
                 passing,
                 is_of_reference: is_reference,
             });
+        }
+    }
+}
+
+/// Gathers the fields of `self` that are assigned to, as a whole or by element.
+struct AssignedFields<'f>(&'f mut Vec<String>);
+
+impl Visit<'_> for AssignedFields<'_> {
+    fn visit_expr(&mut self, expr: &Expr) {
+        visit::visit_expr(self, expr);
+        let mut target = match expr {
+            Expr::Assign(assignment) => &assignment.left,
+            Expr::Binary(binary) if syntax::compound_rule(binary.op).is_some() => &binary.left,
+            _ => return,
+        };
+        while let Expr::Index(index) = syntax::bare(target) {
+            target = &index.expr;
+        }
+        if let Expr::Field(field) = syntax::bare(target)
+            && syntax::bare_name(&field.base).is_some_and(|name| name == "self")
+        {
+            self.0.push(syntax::member_name(&field.member));
         }
     }
 }
@@ -192,11 +230,11 @@ fn delegates(method: &syn::ImplItemFn) -> bool {
 
 impl Visit<'_> for File {
     fn visit_item_struct(&mut self, item: &syn::ItemStruct) {
-        self.types.push(item.ident.to_string());
+        *self.types.entry(item.ident.to_string()).or_default() += 1;
     }
 
     fn visit_item_enum(&mut self, item: &syn::ItemEnum) {
-        self.types.push(item.ident.to_string());
+        *self.types.entry(item.ident.to_string()).or_default() += 1;
     }
 
     fn visit_item_impl(&mut self, item: &syn::ItemImpl) {
@@ -226,6 +264,6 @@ impl Visit<'_> for File {
     }
 
     fn visit_signature(&mut self, signature: &syn::Signature) {
-        self.functions.push(signature.ident.to_string());
+        self.functions.insert(signature.ident.to_string());
     }
 }

@@ -2,7 +2,7 @@
 //!
 //! That of an enum has the fields of all its variants. Those of the variants that a value does not have are zero.
 
-use proc_macro2::{Ident, TokenStream};
+use proc_macro2::{Group, Ident, Span, TokenStream, TokenTree};
 use quote::{ToTokens, format_ident, quote, quote_spanned};
 use syn::spanned::Spanned;
 
@@ -27,15 +27,29 @@ struct Field<'s> {
 }
 
 impl Field<'_> {
-    /// Under the span of the field's type, all that is wrong with that type is one message.
+    /// `code` under the span of the field's type, so that all that is wrong with that type is one message.
+    fn spanned(&self, code: TokenStream) -> TokenStream {
+        let span = Span::call_site().located_at(self.ty.span());
+        let respan = |mut token: TokenTree| {
+            if let TokenTree::Group(group) = &token {
+                token = Group::new(group.delimiter(), self.spanned(group.stream())).into();
+            }
+            if !matches!(&token, TokenTree::Ident(name) if name == "$crate") {
+                token.set_span(span);
+            }
+            token
+        };
+        code.into_iter().map(respan).collect()
+    }
+
     fn as_trait(&self) -> TokenStream {
         let ty = self.ty;
-        quote_spanned!(ty.span()=> <#ty as __adgpu::Differentiable>)
+        quote!(<#ty as __adgpu::Differentiable>)
     }
 
     fn delta(&self) -> TokenStream {
         let as_trait = self.as_trait();
-        quote_spanned!(self.ty.span()=> #as_trait::Delta)
+        quote!(#as_trait::Delta)
     }
 
     /// A box may hold the type itself, so its delta has to be boxed too.
@@ -45,7 +59,7 @@ impl Field<'_> {
 
     fn stored_type(&self) -> TokenStream {
         let delta = self.delta();
-        if self.is_boxed() { quote!(__adgpu::Indirect<#delta>) } else { delta }
+        self.spanned(if self.is_boxed() { quote!(__adgpu::Indirect<#delta>) } else { delta })
     }
 
     fn stored(&self, delta: TokenStream) -> TokenStream {
@@ -55,12 +69,12 @@ impl Field<'_> {
     /// Its delta, out of the whole that `owner` names.
     fn taken(&self, owner: &TokenStream) -> TokenStream {
         let (slot, unbox) = (&self.slot, self.is_boxed().then(|| quote!(.into_inner())));
-        quote_spanned!(self.ty.span()=> #owner.#slot #unbox)
+        self.spanned(quote!(#owner.#slot #unbox))
     }
 
     fn borrowed(&self) -> TokenStream {
         let slot = &self.slot;
-        if self.is_boxed() { quote!(self.#slot.get()) } else { quote!(&mut self.#slot) }
+        self.spanned(if self.is_boxed() { quote!(self.#slot.get()) } else { quote!(&mut self.#slot) })
     }
 
     fn number(&self) -> proc_macro2::Literal {
@@ -82,16 +96,26 @@ impl Shape<'_> {
 }
 
 pub fn expand(item: &syn::DeriveInput) -> syn::Result<TokenStream> {
-    let shapes = shapes(item)?;
+    let declarations = Declarations::around(&[item.ident.span()]);
+    let shapes = shapes(item, &declarations)?;
     let (name, runtime, [own, generics]) = (&item.ident, runtime(), generics(item, &shapes));
     let ((parameters, arguments, bounds), (own_parameters, own_arguments, own_bounds)) =
         (generics.split_for_impl(), own.split_for_impl());
     let type_parameters = generics.type_params().map(|parameter| &parameter.ident);
     let varying: Vec<_> = shapes.iter().flat_map(Shape::varying).collect();
-    let (types, slots): (Vec<_>, Vec<_>) = varying.iter().map(|field| (field.stored_type(), &field.slot)).unzip();
+    let types = varying.iter().map(|field| field.stored_type());
+    let clone = new_delta(&varying, |Field { slot, .. }| quote!(::core::clone::Clone::clone(&self.#slot)));
+    let zero = new_delta(&varying, |_| quote!(__adgpu::Delta::zero()));
+    let sums = varying
+        .iter()
+        .map(|field @ Field { slot, .. }| field.spanned(quote!(__adgpu::Delta::add(&mut self.#slot, other.#slot);)));
     let marker = quote!(::core::marker::PhantomData);
     let fields = shapes.iter().flat_map(|shape| shape.fields.iter().map(|field| field_access(shape, field, &generics)));
-    let (shadow, differentiable) = (shadow(&shapes), differentiable(&shapes));
+    let is_changed_by_index = |field: &&Field| {
+        Kind::of_type(field.ty) != Kind::Discrete
+            && declarations.is_changed_by_index(&name.to_string(), &syntax::member_name(&field.member))
+    };
+    let (shadow, differentiable) = (shadow(&shapes), differentiable(&shapes, !varying.iter().any(is_changed_by_index)));
     Ok(quote! {
         #[allow(unused, unnameable_types, missing_debug_implementations, private_bounds, private_interfaces, clippy::all, clippy::pedantic)]
         const _: () = {
@@ -103,19 +127,19 @@ pub fn expand(item: &syn::DeriveInput) -> syn::Result<TokenStream> {
             impl #parameters ::core::clone::Clone for __Delta #arguments #bounds {
                 #[inline]
                 fn clone(&self) -> Self {
-                    Self(#(::core::clone::Clone::clone(&self.#slots),)* #marker)
+                    #clone
                 }
             }
 
             impl #parameters __adgpu::Delta for __Delta #arguments #bounds {
                 #[inline(always)]
                 fn zero() -> Self {
-                    Self(#(<#types as __adgpu::Delta>::zero(),)* #marker)
+                    #zero
                 }
 
                 #[inline]
                 fn add(&mut self, other: Self) {
-                    #(__adgpu::Delta::add(&mut self.#slots, other.#slots);)*
+                    #(#sums)*
                 }
             }
 
@@ -148,12 +172,16 @@ pub fn expand(item: &syn::DeriveInput) -> syn::Result<TokenStream> {
     })
 }
 
-fn shapes(item: &syn::DeriveInput) -> syn::Result<Vec<Shape<'_>>> {
+fn shapes<'i>(item: &'i syn::DeriveInput, declarations: &Declarations) -> syn::Result<Vec<Shape<'i>>> {
+    if Kind::of_name(&item.ident.to_string()) == Kind::Discrete {
+        let problem = format!("adgpu takes a type named `{}` to hold no real numbers\nhelp: rename it", item.ident);
+        return Err(syn::Error::new(item.ident.span(), problem));
+    }
     if let Some(lifetime) = item.generics.lifetimes().next() {
         let problem = "a gradient has the type of its value, so that must own its fields; arrays clone in O(1)";
         return Err(syn::Error::new(lifetime.span(), problem));
     }
-    if Declarations::around(&[item.ident.span()]).has_own_clone(&item.ident.to_string()) {
+    if declarations.has_own_clone(&item.ident.to_string()) {
         let problem = format!(
             "a clone gets the derivative of its original, but adgpu cannot tell what `impl Clone for {}` copies\n\
              help: derive `Clone`, and make any other copy in a method marked `#[adjoint]`",
@@ -177,6 +205,16 @@ fn shapes(item: &syn::DeriveInput) -> syn::Result<Vec<Shape<'_>>> {
         Shape { variant, fields: fields.collect() }
     });
     Ok(shapes.collect())
+}
+
+/// A delta with this for each field.
+fn new_delta(varying: &[&Field], value: impl Fn(&Field) -> TokenStream) -> TokenStream {
+    let fields = varying.iter().map(|field| {
+        let (slot, value) = (&field.slot, value(field));
+        field.spanned(quote!(#slot: #value))
+    });
+    let last = syn::Index::from(varying.len());
+    quote!(Self { #(#fields,)* #last: ::core::marker::PhantomData })
 }
 
 fn is_marker(ty: &syn::Type) -> bool {
@@ -228,14 +266,14 @@ fn field_access(shape: &Shape, field: &Field, generics: &syn::Generics) -> Token
         None => (quote!(__adgpu::Constant), quote!(__adgpu::Constant::anywhere())),
     };
     let parameters = own.split_for_impl().0;
-    quote! {
+    field.spanned(quote! {
         impl #parameters __adgpu::Fields<#variant, #name, #delta> for __Delta #arguments #bounds {
             #[inline(always)]
             fn field(&mut self) -> &mut #delta {
                 #place
             }
         }
-    }
+    })
 }
 
 /// The members of the delta's `impl Shadow`. Only a struct can be taken apart without its type.
@@ -246,7 +284,7 @@ fn shadow(shapes: &[Shape]) -> TokenStream {
     let (slots, parts): (Vec<_>, Vec<_>) = varying.iter().map(|field| (&field.slot, field.borrowed())).unzip();
     let (numbers, deltas) =
         (varying.iter().map(|field| field.number()), varying.iter().map(|field| field.taken(&quote!(self))));
-    let restored = varying.iter().map(|field| {
+    let restored = new_delta(&varying, |field| {
         let (number, stored) = (field.number(), field.stored(quote!(delta)));
         quote!(members.take(#number).map_or_else(__adgpu::Delta::zero, |delta| #stored))
     });
@@ -257,7 +295,7 @@ fn shadow(shapes: &[Shape]) -> TokenStream {
             }
 
             fn from_members(mut members: __adgpu::Members) -> Self {
-                Self(#(#restored,)* ::core::marker::PhantomData)
+                #restored
             }
         },
         _ => quote!(
@@ -279,15 +317,15 @@ fn shadow(shapes: &[Shape]) -> TokenStream {
     }
 }
 
-/// The methods of `impl Differentiable`.
-fn differentiable(shapes: &[Shape]) -> TokenStream {
+/// The methods of `impl Differentiable`. Unless it `follows_index`, no part is found, which refuses an index.
+fn differentiable(shapes: &[Shape], follows_index: bool) -> TokenStream {
     let matched = |arm: &dyn Fn(&Shape) -> TokenStream| {
         let patterns = shapes.iter().map(|shape| shape.with(|Field { name, .. }| quote!(ref #name)));
         let arms = shapes.iter().map(arm);
         quote!(match *self { #(#patterns => { #arms })* })
     };
     let each = |shape: &Shape, statement: &dyn Fn(&Field) -> TokenStream| {
-        shape.varying().map(statement).collect::<TokenStream>()
+        shape.varying().map(|field| field.spanned(statement(field))).collect::<TokenStream>()
     };
     let filled = |method: TokenStream, argument: TokenStream| {
         matched(&|shape| {
@@ -304,7 +342,7 @@ fn differentiable(shapes: &[Shape]) -> TokenStream {
         shape.with(|field| {
             let (name, as_trait, delta) = (&field.name, field.as_trait(), field.taken(&quote!(delta)));
             match field.slot {
-                Some(_) => quote!(#as_trait::with_entries(#name, #delta)),
+                Some(_) => field.spanned(quote!(#as_trait::with_entries(#name, #delta))),
                 None => quote_spanned!(field.ty.span()=> ::core::clone::Clone::clone(#name)),
             }
         })
@@ -336,6 +374,7 @@ fn differentiable(shapes: &[Shape]) -> TokenStream {
             let (Field { slot, name, .. }, as_trait) = (field, field.as_trait());
             quote!(.or_else(|| #as_trait::__find(#name, part)?.after(#slot)))
         });
+        let searches = follows_index.then_some(searches);
         quote!(::core::option::Option::None #searches)
     });
     quote! {

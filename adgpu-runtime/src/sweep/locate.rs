@@ -73,7 +73,8 @@ pub fn located<D: Shadow, R>(delta: &mut D, position: usize, action: impl FnOnce
     }
     if position == Trail::TAG {
         refuse(
-            "an `Index` of yours gives something other than one field or element that has a derivative\n\
+            "an `Index` of yours gives something other than one field or element that has a derivative, or \
+             its `IndexMut` changes a number\n\
              help: index the field itself, or return the value from a method marked `#[adjoint]`",
         );
     }
