@@ -42,9 +42,16 @@ fn catch_erased(body: &mut dyn FnMut()) -> Result<()> {
     CATCHING.set(outer);
 
     match outcome.map_err(|payload| *payload.downcast::<Error>().unwrap_or_else(|other| resume_unwind(other))) {
-        Err(error) if error.is_of_device() => Err(error.moved_to(Location::caller())),
+        Err(error) if error.is_of_device() || is_in_a_sweep(error.location()) => {
+            Err(error.moved_to(Location::caller()))
+        }
         outcome => outcome,
     }
+}
+
+/// Whether this is a line of adgpu's own sweeps, which tells a user nothing.
+fn is_in_a_sweep(location: &Location) -> bool {
+    location.file().strip_prefix(file!().trim_end_matches("failure.rs")).is_some_and(|rest| rest.starts_with("sweep"))
 }
 
 /// Runs code of the user's on values that the program never gave it. An error or a panic is then no fault of the
