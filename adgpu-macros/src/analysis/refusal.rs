@@ -11,6 +11,7 @@ pub enum Refusal {
     UnmarkedOperator(String),
     Index,
     OwnMethod(String),
+    ChangingReader(String),
     NoDerivative,
     Cell,
     Macro(String),
@@ -60,6 +61,10 @@ impl fmt::Display for Refusal {
             Self::OwnMethod(name) => (
                 format!("adgpu took `{name}` for the standard method, but this type has its own"),
                 "put `#[adjoint]` on it and call it with its type's name, or rename it",
+            ),
+            Self::ChangingReader(name) => (
+                format!("adgpu takes a method named `{name}` to only read, but this one may change an active value"),
+                "take `&self`, or rename the method and put `#[adjoint]` on it",
             ),
             Self::NoDerivative => (
                 "an active value is stored where there is no room for its derivative".into(),

@@ -74,6 +74,8 @@ pub enum Guard {
     Unchanged,
     /// It is a `&mut` that is only read through.
     Shared,
+    /// It is a method call that does not change its receiver. That matters only if the receiver is used again.
+    Reads,
 }
 
 #[derive(Default)]
@@ -244,7 +246,10 @@ impl Survey {
             findings.live.extend((active || live[node.times.clone()].contains(&true)).then_some(node.key));
         }
         findings.calls = self.calls.iter().filter(|call| live[call.time]).map(|call| call.key).collect();
-        let needed = |note: &&GuardNote| note.roots.iter().any(|&var| activity.is_varied(var, note.time));
+        let needed = |note: &&GuardNote| {
+            let matters = |var| note.guard != Guard::Reads || activity.is_useful(var, note.time + 1);
+            note.roots.iter().any(|&var| activity.is_varied(var, note.time) && matters(var))
+        };
         findings.guards = self.guards.iter().filter(needed).map(|note| (note.key, note.guard)).collect();
         findings
     }

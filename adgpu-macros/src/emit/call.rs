@@ -197,15 +197,14 @@ impl Code<'_> {
             plain.push(codes[0].clone());
             twin.push(codes[1].clone());
         }
-        // A function in a variable says nothing of the types in a closure that it is given.
-        let function = call.arguments.iter().all(|argument| argument.lambda.is_none()).then(|| local("function"));
+        let function = local("function");
         let (twin, after) = match &call.callee {
             Callee::Method(method) => (self.method_twin(method, &twin, request, &mut links), None),
             Callee::Associated(path) => (
                 self.associated_twin(path, &twin, request),
                 Some(dead(quote_spanned!(span=> __choice.__name_owner();))),
             ),
-            Callee::Function(path) => (self.function_twin(path, function.as_ref(), &twin, request, span), None),
+            Callee::Function(path) => (self.function_twin(path, &function, &twin, request, span), None),
             _ => unreachable!("it is called by name"),
         };
         let condition = call
@@ -215,16 +214,19 @@ impl Code<'_> {
         let may_be_count = is_method && names::is_discrete(&name.to_string());
         let is_strict =
             !may_be_count && self.variant.origins.is_certain(&condition, &self.variant.strict, self.variables);
-        if is_direct {
-            return quote_spanned!(span=> { #links __adgpu::marked(#twin) });
-        }
-        let plain = match (&call.callee, &function) {
-            (Callee::Function(path), Some(function)) => {
-                links.extend(quote!(let #function = #path;));
-                quote_spanned!(span=> #function(#(#plain),*))
+        let plain = match &call.callee {
+            Callee::Function(path) => {
+                // Only under `ref` does the function keep the bounds that give a closure its types.
+                links.extend(quote!(let ref #function = #path;));
+                quote_spanned!(span=> (*#function)(#(#plain),*))
             }
             _ => call.callee.plain_call(&plain, span),
         };
+        if is_direct {
+            let outcome = local("outcome");
+            let types = dead(quote!(__adgpu::type_of(&#outcome.0).is_of(&#plain);));
+            return quote_spanned!(span=> { #links let #outcome = __adgpu::marked(#twin); #types #outcome });
+        }
         let refusal = Refusal::Unmarked(name.to_string());
         let call = Dispatch { plain, twin, is_active, is_strict, may_be_count, refusal, span }.code(after);
         quote!({ #links #call })
@@ -279,20 +281,20 @@ impl Code<'_> {
                 fn #twin #stand_in(#(#parameters,)* _: __adgpu::Request<__W, __A>) -> __adgpu::Unmarked<Self> { loop {} }
             }
             impl<T: ?::core::marker::Sized> __Adjoint for T {}
-            #path #generics(#(#arguments,)* #request)
+            #path #generics(#(#arguments,)* __adgpu::FromRequest::of(#request))
         }}
     }
 
-    /// `function` is a variable that holds the function itself, if there is one.
+    /// `function` is a variable that refers to the function itself.
     fn function_twin(
         &self,
         path: &syn::ExprPath,
-        function: Option<&Ident>,
+        function: &Ident,
         arguments: &[TokenStream],
         request: &TokenStream,
         span: Span,
     ) -> TokenStream {
-        let (mut path, function) = (path.path.clone(), function.into_iter());
+        let mut path = path.path.clone();
         let turbofish = path.segments.last_mut().and_then(take_turbofish);
         let (generics, stand_in) = self.generics(turbofish.as_ref());
         let own_stand_in = turbofish.map(|_| {
@@ -307,7 +309,7 @@ impl Code<'_> {
         quote_spanned! {span=> {
             #own_stand_in
             let #callee = #hidden;
-            #(__adgpu::require_twin(&#callee, &#function);)*
+            __adgpu::require_twin(&#callee, #function);
             #callee.linearise #generics((#(#arguments,)*), #request)
         }}
     }
@@ -348,7 +350,7 @@ impl Code<'_> {
             quote!(__adgpu::Signature(__adgpu::kinds::#kind, __adgpu::type_of(&*#own), __adgpu::type_of(&#change)));
         let dispatch = Dispatch {
             plain: quote_spanned!(span=> *#own #symbol #change),
-            twin: hygienic!({ let is_marked = #signature.__assignment(); __adgpu::Assignment::linearise(#own, #change, #request, is_marked) }),
+            twin: hygienic!({ let is_marked = #signature.__assignment(); __adgpu::Assignment::<__adgpu::kinds::#kind, _, _>::linearise(#own, #change, #request, is_marked) }),
             is_active,
             is_strict: false,
             may_be_count: false,

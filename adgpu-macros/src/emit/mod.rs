@@ -15,6 +15,7 @@ mod twin;
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::{ToTokens, format_ident, quote};
 
+use crate::ir::types::{OperatorBound, Types};
 use crate::parse::signature::Signature;
 use code::Code;
 pub use entry::entry_points;
@@ -46,6 +47,21 @@ use hygienic;
 /// The hidden method that runs the forward sweep of `method`.
 fn twin_name(method: &Ident) -> Ident {
     format_ident!("__adjoint_of_{method}", span = method.span())
+}
+
+/// The bounds that ask for the derivatives of the operators of type parameters.
+pub fn operator_bounds(types: &Types) -> impl Iterator<Item = syn::WherePredicate> {
+    types.operators.iter().map(|OperatorBound { lifetimes, left, path, name, right, output, is_assigning }| {
+        let runtime = runtime();
+        let arguments = quote!(#runtime::kinds::#name, (#right), #runtime::Yes);
+        let output =
+            output.as_ref().map_or_else(|| quote!(<#left as #path<#right>>::Output), ToTokens::to_token_stream);
+        let twin =
+            if *is_assigning { quote!(Assignment<#arguments>) } else { quote!(Operator<#arguments, Value = #output>) };
+        let is_parameter = types.is_parameter(&left.to_token_stream().to_string());
+        let state = is_parameter.then(|| quote!(+ #runtime::Differentiable + 'static));
+        syn::parse_quote!(#lifetimes #left: #runtime::#twin #state)
+    })
 }
 
 pub fn allow_lints() -> TokenStream {

@@ -194,7 +194,7 @@ impl Code<'_> {
         let is_lost = Flag::all([Flag::Code(quote!(__adgpu::is_unmarked(#lookup))), Flag::any(flags.iter().cloned())]);
         steps.losses.entry(name).or_insert((span, Vec::new())).1.push(is_lost);
         let request = request_of_step(flags);
-        quote_spanned!(span=> __adgpu::Operator::linearise(#sides.0, #sides.1, #request, #lookup))
+        quote_spanned!(span=> __adgpu::Operator::<__adgpu::kinds::#kind, _, _>::linearise(#sides.0, #sides.1, #request, #lookup))
     }
 
     fn method_step(

@@ -243,7 +243,8 @@ impl Twin<'_> {
 
     fn bounds(&self) -> TokenStream {
         let bounds = super::entry::bounds(self.signature);
-        quote!(where #bounds)
+        let operators = super::operator_bounds(&self.signature.types);
+        quote!(where #bounds #(#operators,)*)
     }
 
     /// What stands for the function where it is passed by its name: a pointer to its forward sweep, as a closure's is.

@@ -72,6 +72,12 @@ pub fn operator(rule: &str) -> Option<&'static Operator> {
     OPERATORS.iter().find(|operator| operator.rule == rule)
 }
 
+/// The operator of the trait of this name, and whether that is the trait of its assigning form.
+pub fn operator_of_trait(name: &str) -> Option<(&'static Operator, bool)> {
+    let stem = name.strip_suffix("Assign");
+    OPERATORS.iter().find(|operator| operator.trait_name == stem.unwrap_or(name)).map(|found| (found, stem.is_some()))
+}
+
 impl Operator {
     fn punct(symbol: char, spacing: Spacing, span: Span) -> TokenTree {
         let mut punct = Punct::new(symbol, spacing);

@@ -114,13 +114,34 @@ pub struct Types {
     pub parameters: Vec<syn::Ident>,
     /// Those that are bounded like floats.
     pub floats: Vec<syn::Ident>,
+    /// The operators of those that may stand for any type with derivatives of these.
+    pub operators: Vec<OperatorBound>,
     /// Whether a type may be differentiable without showing it, as a type parameter or a trait object may.
     pub is_generic: bool,
     /// Whether `Vector` and `Matrix` may be types of the user's.
     pub doubts_arrays: bool,
 }
 
+/// A bound such as `S: Mul<f64, Output = S>`.
+#[derive(Clone)]
+pub struct OperatorBound {
+    pub lifetimes: Option<syn::BoundLifetimes>,
+    pub left: Type,
+    pub path: syn::Path,
+    /// The name of the trait.
+    pub name: syn::Ident,
+    /// Nothing for `Neg`.
+    pub right: Option<Type>,
+    pub output: Option<Type>,
+    pub is_assigning: bool,
+}
+
 impl Types {
+    /// How many bounds a twin has that its function has not.
+    pub fn hidden_bounds(&self) -> usize {
+        self.floats.len() + self.operators.len()
+    }
+
     pub fn kind_of_name(&self, name: &str) -> Kind {
         match Kind::of_name(name) {
             Kind::Array if self.doubts_arrays => Kind::Unknown,

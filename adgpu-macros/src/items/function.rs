@@ -56,10 +56,14 @@ impl Function {
 
     /// `is_taken` says which names the user's own functions have.
     pub fn entry_points(&self, is_taken: &dyn Fn(&syn::Ident) -> bool) -> TokenStream {
-        match self.derivative {
-            Derivative::Missing(_) => TokenStream::new(),
-            _ => emit::entry_points(&self.signature, &self.derivative, is_taken),
+        if let Derivative::Missing(_) = self.derivative {
+            return TokenStream::new();
         }
+        let mut signature = self.signature.clone();
+        for bound in emit::operator_bounds(&self.signature.types) {
+            signature.syntax.generics.make_where_clause().predicates.push(bound);
+        }
+        emit::entry_points(&signature, &self.derivative, is_taken)
     }
 }
 

@@ -110,6 +110,11 @@ impl<'a> Lowering<'a> {
                 values.push(numbers.clone());
                 self.converted(numbers, rebuilt(&values), span)
             }
+            ("num_traits" | "num" | "cast", "cast", [number]) | ("NumCast", "from", [number]) => {
+                let number = Value { kind: Kind::Optional, ..self.value(number) };
+                let code = rebuilt(std::slice::from_ref(&number));
+                self.converted(number, code, span)
+            }
             (_, "zeros" | "identity", _) | ("Vec" | "String", "new" | "with_capacity", _)
                 if names::is_known_type(&owner) =>
             {

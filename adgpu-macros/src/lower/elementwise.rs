@@ -140,6 +140,10 @@ impl<'a> Lowering<'a> {
                     None => value.code = quote_spanned!(value.span=> __adgpu::vector(#code)),
                 }
             }
+            // Only the operator says what it becomes, so nothing may ask for its type before.
+            Expr::MethodCall(call) if call.method == "into" && is_open && handing == Handing::ByValue => {
+                value = Value { is_loaded: true, ..if value.is_active() { value } else { self.store(value) } };
+            }
             // Only the operator may say what a generic function returns.
             Expr::Call(_) | Expr::MethodCall(_) if !value.is_active() && value.kind == Kind::Unknown => {
                 for float in self.types.floats.first().into_iter() {

@@ -193,6 +193,7 @@ impl<'a> Lowering<'a> {
         if name == "clone" || name == "to_owned" {
             return values[0].clone().wrapped(plain_method_call(call, &values), span);
         }
+        self.note_reader(expr, call, &values[0]);
         // The argument can only become an error.
         self.narrow_edge(values[1..].iter().flat_map(Value::roots).collect(), vec![self.encoded], Flow::Variation);
         values[0] = self.assemble(values[0].clone());
@@ -297,6 +298,14 @@ impl<'a> Lowering<'a> {
             && self.findings.is_some_and(|findings| findings.calls.contains(&key));
         let snapshot = may_be_stale.then(|| self.snapshot(&receiver));
         let arguments = [vec![receiver], self.call_arguments(key, &call.args)].concat();
+        if self.only_reads(&name, call.args.len()) && !is_changed {
+            self.note_reader(expr, call, &arguments[0]);
+        }
+        // Any other differentiated call is refused if it has no twin.
+        let is_differentiated = self.findings.is_some_and(|findings| findings.calls.contains(&key));
+        if self.is_doubted_reader(expr) && (names::is_discrete(&name) || !is_differentiated) {
+            self.veto_change(call, &arguments);
+        }
         let is_alone =
             arguments[0].root.is_some_and(|root| self.variables[root].behind_reference || self.variables[root].mutable);
         let may_store = names::stores_through_shared(&name) && !(arguments[0].writable && is_alone);

@@ -21,6 +21,7 @@ mod passive;
 mod passive_region;
 mod pattern;
 mod place;
+mod reader;
 pub mod route;
 mod scope;
 mod standard;

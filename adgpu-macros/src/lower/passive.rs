@@ -1,5 +1,7 @@
 //! Code that stays as the user wrote it: passive code, and all that the macro does not understand.
 
+use std::collections::HashMap;
+
 use proc_macro2::{Span, TokenStream};
 use quote::{ToTokens, quote_spanned};
 use syn::Expr;
@@ -17,6 +19,9 @@ use crate::ir::Var;
 use crate::ir::types::Kind;
 use crate::parse::scan::Scan;
 use crate::parse::syntax::{self, Key};
+
+/// For each method call that may change its receiver, the witness of whether it does.
+type Probes = HashMap<Key, syn::Ident>;
 
 impl<'a> Lowering<'a> {
     /// An expression that no derivative can pass through. Any that would is refused.
@@ -43,12 +48,8 @@ impl<'a> Lowering<'a> {
         self.mention(&Scan::of(expr));
         let known = syntax::bare_name(expr).and_then(|name| self.named(name));
         let (root, signature) = known.map_or((None, None), |known| (known.root, known.signature));
-        Value {
-            kind: self.kind_of(expr),
-            root,
-            signature,
-            ..Value::passive(self.as_written(expr), syntax::span_of(expr))
-        }
+        let code = self.as_written_with_vetoes(expr);
+        Value { kind: self.kind_of(expr), root, signature, ..Value::passive(code, syntax::span_of(expr)) }
     }
 
     /// Notes that unknown code with these accesses runs here, and returns its result.
@@ -104,8 +105,26 @@ impl<'a> Lowering<'a> {
 
     /// The user's tokens, with the guards that the analysis asks for.
     pub(super) fn as_written(&self, expr: &Expr) -> TokenStream {
+        self.rewritten(expr, &Probes::new())
+    }
+
+    /// The same for code that runs here, after the vetoes on what its methods change.
+    pub(super) fn as_written_with_vetoes(&mut self, expr: &'a Expr) -> TokenStream {
+        let (mut probes, mut pending) = (Probes::new(), vec![expr]);
+        while let Some(whole) = pending.pop() {
+            for node in nodes(whole) {
+                let key = Key::of(node);
+                pending.extend(self.known_expansion(key).or(self.known_list(key)));
+                probes.extend(self.veto_written_change(node).map(|changes| (key, changes)));
+            }
+        }
+        self.rewritten(expr, &probes)
+    }
+
+    fn rewritten(&self, expr: &Expr, probes: &Probes) -> TokenStream {
         let mut copy = expr.clone();
-        Rewriter { lowering: self, originals: nodes(expr).into_iter(), closure_depth: 0 }.visit_expr_mut(&mut copy);
+        Rewriter { lowering: self, probes, originals: nodes(expr).into_iter(), closure_depth: 0 }
+            .visit_expr_mut(&mut copy);
         copy.into_token_stream()
     }
 
@@ -120,10 +139,12 @@ impl<'a> Lowering<'a> {
     }
 
     /// Whether any part of `expr`, or of what stands in for one, needs a guard.
-    fn has_guards(&self, expr: &Expr) -> bool {
+    fn has_guards(&self, expr: &Expr, probes: &Probes) -> bool {
         nodes(expr).into_iter().map(Key::of).any(|key| {
             let stand_in = self.known_expansion(key).or(self.known_list(key));
-            self.guarded(key, &TokenStream::new()).is_some() || stand_in.is_some_and(|inner| self.has_guards(inner))
+            probes.contains_key(&key)
+                || self.guarded(key, &TokenStream::new()).is_some()
+                || stand_in.is_some_and(|inner| self.has_guards(inner, probes))
         })
     }
 }
@@ -145,6 +166,7 @@ fn nodes(expr: &Expr) -> Vec<&Expr> {
 /// Edits a copy of an expression, knowing each node by its original.
 struct Rewriter<'l, 'a> {
     lowering: &'l Lowering<'a>,
+    probes: &'l Probes,
     originals: std::vec::IntoIter<&'l Expr>,
     closure_depth: usize,
 }
@@ -167,9 +189,12 @@ impl VisitMut for Rewriter<'_, '_> {
                 let (jump, value) = (self.lowering.return_keyword(exit.return_token.span), &exit.expr);
                 *expr = Expr::Verbatim(quote::quote!(#jump #value));
             }
+            Expr::MethodCall(call) if self.probes.contains_key(&key) => {
+                *expr = Expr::Verbatim(super::reader::probed(call, &self.probes[&key]));
+            }
             Expr::Macro(mac) => {
                 if let Some(list) = self.lowering.known_list(key) {
-                    let brackets = self.lowering.as_written(list).into_iter().last();
+                    let brackets = self.lowering.rewritten(list, self.probes).into_iter().last();
                     if let Some(proc_macro2::TokenTree::Group(elements)) = brackets {
                         mac.mac.tokens = elements.stream();
                     }
@@ -177,8 +202,10 @@ impl VisitMut for Rewriter<'_, '_> {
             }
             _ => {}
         }
-        if let Some(expansion) = self.lowering.known_expansion(key).filter(|inner| self.lowering.has_guards(inner)) {
-            let code = self.lowering.as_written(expansion);
+        if let Some(expansion) =
+            self.lowering.known_expansion(key).filter(|inner| self.lowering.has_guards(inner, self.probes))
+        {
+            let code = self.lowering.rewritten(expansion, self.probes);
             *expr = Expr::Verbatim(quote_spanned!(expansion.span()=> (#code)));
         }
         if let Some(code) = self.lowering.guarded(key, expr) {

@@ -55,8 +55,8 @@ impl<'a> Lowering<'a> {
         self.mention(&scan);
         let (attributes, pattern, span) = (&local.attrs, &local.pat, local.let_token.span);
         let init = local.init.as_ref().map(|init| {
-            let value = self.as_written(&init.expr);
-            let otherwise = init.diverge.as_ref().map(|(keyword, block)| (keyword, self.as_written(block)));
+            let value = self.as_written_with_vetoes(&init.expr);
+            let otherwise = init.diverge.as_ref().map(|(keyword, block)| (keyword, self.as_written_with_vetoes(block)));
             let otherwise = otherwise.map(|(keyword, block)| quote!(#keyword #block));
             quote_spanned!(span=> = #value #otherwise)
         });

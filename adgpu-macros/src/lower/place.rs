@@ -8,6 +8,7 @@ use syn::{Expr, UnOp};
 use super::Lowering;
 use super::scope::{Binding, Borrows};
 use super::value::{Borrow, Source, Value};
+use super::veto::answer;
 use crate::analysis::refusal::Refusal;
 use crate::ir::types::Kind;
 use crate::ir::{Condition, Place, Step, Var};
@@ -89,12 +90,31 @@ impl<'a> Lowering<'a> {
 
     /// An expression whose value is handed on, and may be a `&mut` that the receiver writes through.
     pub(super) fn argument(&mut self, expr: &'a Expr) -> Value {
+        if let Some(content) = self.content_of_box(expr) {
+            return content;
+        }
         if !self.is_mutable_reference(expr) && self.expansion_to_borrow(expr).is_none() {
             return Value { writable: false, ..self.value(expr) };
         }
         let value = Value { writable: true, ..self.place(expr) };
         value.roots().into_iter().for_each(|root| self.touch(root));
         value
+    }
+
+    /// `boxed.as_mut()`, which has the derivative of the box.
+    fn content_of_box(&mut self, expr: &'a Expr) -> Option<Value> {
+        let Expr::MethodCall(call) = syntax::bare(expr) else { return None };
+        let (method, span) = (&call.method, call.method.span());
+        let root = syntax::root_name(&call.receiver).filter(|_| method == "as_mut" && call.args.is_empty())?;
+        self.named(root).filter(|root| root.writable && self.kind_of(&call.receiver) == Kind::Unknown)?;
+        let boxed = self.place(&call.receiver);
+        boxed.roots().into_iter().for_each(|root| self.touch(root));
+        if boxed.is_active() {
+            let is_lost = Condition::any_active(boxed.places()).and_not(answer("__is_box", &boxed.code, span));
+            self.veto(is_lost, Refusal::MutableBorrow, span);
+        }
+        let code = &boxed.code;
+        Some(Value { code: quote_spanned!(span=> #code.#method()), borrow: Borrow::Mutable, writable: true, ..boxed })
     }
 
     pub(super) fn is_mutable_reference(&self, expr: &Expr) -> bool {

@@ -5,7 +5,7 @@ use quote::ToTokens;
 use syn::{Type, TypeParamBound, WherePredicate};
 
 use crate::ir::intrinsics;
-use crate::ir::types::{Kind, Types};
+use crate::ir::types::{Kind, OperatorBound, Types};
 use crate::parse::syntax;
 
 /// The traits that mark a type as a number, beside any whose name ends in `Float`.
@@ -24,8 +24,11 @@ const NUMBERS: [&str; 12] = [
     "FloatConst",
 ];
 
-/// The type parameters in scope, each with the traits that bound it.
-pub struct Bounds(Vec<(Ident, Vec<syn::PathSegment>)>);
+pub struct Bounds {
+    /// The type parameters in scope, each with the traits that bound it.
+    parameters: Vec<(Ident, Vec<syn::PathSegment>)>,
+    operators: Vec<OperatorBound>,
+}
 
 impl Bounds {
     pub fn of<'g>(all: impl IntoIterator<Item = &'g syn::Generics> + Clone) -> Self {
@@ -42,19 +45,43 @@ impl Bounds {
             });
             (parameter.ident.clone(), traits(parameter.bounds.iter().chain(later.flatten())))
         };
-        Self(all.clone().into_iter().flat_map(syn::Generics::type_params).map(bounds_of).collect())
+        Self {
+            parameters: all.clone().into_iter().flat_map(syn::Generics::type_params).map(bounds_of).collect(),
+            operators: all.into_iter().flat_map(operator_bounds).collect(),
+        }
     }
 
-    /// `is_lenient` takes a type with any arithmetic for a float.
-    pub fn types(&self, is_lenient: bool) -> Types {
-        let parameters: Vec<_> = self.0.iter().map(|(name, _)| name.clone()).collect();
-        let floats: Vec<_> = self
-            .0
-            .iter()
-            .filter(|(name, bounds)| is_number(name, bounds, is_lenient))
-            .map(|(name, _)| name.clone())
-            .collect();
-        Types { is_generic: floats.len() < parameters.len(), parameters, floats, doubts_arrays: false }
+    /// `is_lenient` lets operators alone make a parameter a float, or ask for their derivatives. `own` are the
+    /// function's own parameters.
+    pub fn types(&self, is_lenient: bool, own: &syn::Generics) -> Types {
+        let (mut floats, mut operands) = (Vec::new(), Vec::new());
+        for (name, bounds) in &self.parameters {
+            let operators = self.operators.iter().filter(|bound| is_lenient && is_named(&bound.left, name));
+            let (inner, scalings): (Vec<_>, Vec<_>) =
+                operators.partition(|bound| bound.right.iter().all(|right| is_named(right, name)));
+            let is_closed = |bound: &&&OperatorBound| {
+                bound.is_assigning || bound.output.as_ref().is_some_and(|output| is_named(output, name))
+            };
+            let closed: Vec<_> = inner.iter().filter(is_closed).map(|bound| bound.name.to_string()).collect();
+            // The parameter of a block that only adds is mostly the element of a vector type, and a float is faster.
+            let is_vector = !closed.iter().any(|name| ["Mul", "Div", "Rem"].iter().any(|stem| name.starts_with(stem)))
+                && !bounds.iter().any(converts)
+                && (!scalings.is_empty() || own.type_params().any(|parameter| parameter.ident == *name));
+            if bounds.iter().any(is_number) || (!closed.is_empty() && !is_vector) {
+                floats.push(name.clone());
+            } else if !closed.is_empty() {
+                operands.push(name);
+            }
+        }
+        let has_operand = |bound: &&OperatorBound| {
+            let (left, right) = (&bound.left, &bound.right);
+            syntax::any_token(&quote::quote!(#left #right), &|token, _| {
+                operands.iter().any(|name| **name == token.to_string())
+            })
+        };
+        let operators = self.operators.iter().filter(has_operand).cloned().collect();
+        let parameters: Vec<_> = self.parameters.iter().map(|(name, _)| name.clone()).collect();
+        Types { is_generic: floats.len() < parameters.len(), parameters, floats, operators, doubts_arrays: false }
     }
 
     fn of_type(&self, ty: &Type) -> Vec<syn::PathSegment> {
@@ -62,7 +89,7 @@ impl Bounds {
             Type::ImplTrait(hidden) => traits(&hidden.bounds),
             Type::TraitObject(object) => traits(&object.bounds),
             ty => self
-                .0
+                .parameters
                 .iter()
                 .filter(|(name, _)| *name == ty.to_token_stream().to_string())
                 .flat_map(|(_, bounds)| bounds.clone())
@@ -97,22 +124,54 @@ fn traits<'b>(bounds: impl IntoIterator<Item = &'b TypeParamBound>) -> Vec<syn::
     bounds.into_iter().filter_map(last).collect()
 }
 
-fn is_number(name: &Ident, bounds: &[syn::PathSegment], is_lenient: bool) -> bool {
-    let is_named = |bound: &syn::PathSegment| {
-        bound.ident.to_string().ends_with("Float") || NUMBERS.iter().any(|number| bound.ident == number)
-    };
-    let is_closed = |bound: &syn::PathSegment| {
-        let (operator, arguments) =
-            (bound.ident.to_string().to_lowercase(), bound.arguments.to_token_stream().to_string().replace(' ', ""));
-        match operator.strip_suffix("assign") {
-            Some(stem) => {
-                intrinsics::operator(stem).is_some() && (arguments.is_empty() || arguments == format!("<{name}>"))
+fn is_number(bound: &syn::PathSegment) -> bool {
+    bound.ident.to_string().ends_with("Float") || NUMBERS.iter().any(|number| bound.ident == number)
+}
+
+/// Whether the trait makes or takes numbers in a way that has a derivative only for a float.
+fn converts(bound: &syn::PathSegment) -> bool {
+    matches!(bound.ident.to_string().as_str(), "From" | "Into" | "Sum" | "Product")
+}
+
+fn is_named(ty: &Type, name: &Ident) -> bool {
+    *name == ty.to_token_stream().to_string()
+}
+
+fn operator_bounds(generics: &syn::Generics) -> Vec<OperatorBound> {
+    let inline =
+        generics.type_params().map(|syn::TypeParam { ident, bounds, .. }| (&None, syn::parse_quote!(#ident), bounds));
+    let later =
+        generics.where_clause.iter().flat_map(|clause| &clause.predicates).filter_map(|predicate| match predicate {
+            WherePredicate::Type(predicate) => {
+                Some((&predicate.lifetimes, predicate.bounded_ty.clone(), &predicate.bounds))
             }
-            None => {
-                intrinsics::operator(&operator).is_some()
-                    && [format!("<Output={name}>"), format!("<{name},Output={name}>")].contains(&arguments)
+            _ => None,
+        });
+    let each = inline.chain(later).flat_map(|(lifetimes, left, bounds)| {
+        bounds.iter().filter_map(move |bound| operator_bound(lifetimes.as_ref(), &left, bound))
+    });
+    each.collect()
+}
+
+fn operator_bound(
+    lifetimes: Option<&syn::BoundLifetimes>,
+    left: &Type,
+    bound: &TypeParamBound,
+) -> Option<OperatorBound> {
+    let TypeParamBound::Trait(bound) = bound else { return None };
+    let mut path = bound.path.clone();
+    let last = path.segments.last_mut()?;
+    let (operator, is_assigning) = intrinsics::operator_of_trait(&last.ident.to_string())?;
+    let (mut right, mut output) = ((operator.rule != "neg").then(|| left.clone()), None);
+    if let syn::PathArguments::AngleBracketed(list) = std::mem::take(&mut last.arguments) {
+        for argument in list.args {
+            match argument {
+                syn::GenericArgument::Type(ty) => right = Some(ty),
+                syn::GenericArgument::AssocType(assigned) => output = Some(assigned.ty),
+                _ => {}
             }
         }
-    };
-    bounds.iter().any(is_named) || (is_lenient && bounds.iter().any(is_closed))
+    }
+    let (name, lifetimes) = (last.ident.clone(), lifetimes.or(bound.lifetimes.as_ref()).cloned());
+    Some(OperatorBound { lifetimes, left: left.clone(), path, name, right, output, is_assigning })
 }

@@ -206,8 +206,10 @@ impl Signature {
             Home::Module | Home::UnseenBlock => None,
         };
         let bounds = Bounds::of(outer.into_iter().chain([&function.sig.generics]));
-        let mut types =
-            Types { doubts_arrays: outer.is_some(), ..bounds.types(outer.is_some() || options.wrt.is_none()) };
+        let mut types = Types {
+            doubts_arrays: outer.is_some(),
+            ..bounds.types(outer.is_some() || options.wrt.is_none(), &function.sig.generics)
+        };
         types.is_generic |= matches!(home, Home::Trait(_)) || hides_types(&function.to_token_stream());
         // `for_each(f)` becomes a call of `f`.
         for input in &mut function.sig.inputs {

@@ -271,3 +271,23 @@ pub trait AnyRequest<W, A> {}
 
 impl<W, A> AnyRequest<W, A> for Request<W, A> {}
 impl AnyRequest<(), ()> for Erased {}
+
+/// The form in which a twin that is called by its path takes a request.
+pub trait FromRequest<W, A> {
+    /// Gives it that form.
+    fn of(request: Request<W, A>) -> Self;
+}
+
+impl<W, A> FromRequest<W, A> for Request<W, A> {
+    #[inline(always)]
+    fn of(request: Self) -> Self {
+        request
+    }
+}
+
+impl<W: Order, A: Flags> FromRequest<W, A> for Erased {
+    #[inline(always)]
+    fn of(request: Request<W, A>) -> Self {
+        request.erased()
+    }
+}

@@ -12,6 +12,9 @@ pub trait Discrete {}
 /// A type whose methods of well-known names are the well-known ones.
 pub trait Standard {}
 
+/// A box, or a `&mut` to one.
+pub trait IsBox {}
+
 macro_rules! mark {
     ($marker:ident: $($generics:tt $marked:ty),*) => { $(mark!(@one $marker $generics $marked);)* };
     (@one $marker:ident [$($generics:tt)*] $marked:ty) => {
@@ -33,6 +36,8 @@ mark!(Standard:
     [T] [T], [T] Vec<T>, [T, const N: usize] [T; N], [T] Option<T>, [T, E] Result<T, E>,
     [T: Standard + ?Sized] &T, [T: Standard + ?Sized] &mut T, [T: Standard + ?Sized] Box<T>
 );
+
+mark!(IsBox: [T: ?Sized] Box<T>, [T: ?Sized] &mut Box<T>);
 
 /// Returns the first of two functions. Every function has a type of its own, so they are the same.
 #[inline(always)]

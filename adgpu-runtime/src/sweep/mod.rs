@@ -26,9 +26,11 @@ mod iterations;
 mod load;
 mod locate;
 mod marked;
+mod numeric_operators;
 mod operand;
 mod operator;
 mod positions;
+mod probe;
 mod receiver;
 mod region;
 mod second_order;
@@ -40,7 +42,7 @@ mod witness;
 pub use access::{
     Elements, Fields, Lens, add, at, clear, element_type, field, field_type, lend, read, run, take, write, zero,
 };
-pub use activity::{AnyRequest, Erased, Flag, Flags, Maybe, No, Request, Yes, and, not, or, refuse_if};
+pub use activity::{AnyRequest, Erased, Flag, Flags, FromRequest, Maybe, No, Request, Yes, and, not, or, refuse_if};
 pub use adgpu_kernels::{Formula, Number, Partial, Stack};
 pub use assembly::assembly;
 pub use call::{Boxed, Call, Callee, Choice, NotAdjoint, Passive, Unmarked, marked, require_twin};
@@ -65,6 +67,7 @@ pub use locate::{Address, Derived, Subscript, Trail, located, select};
 pub use marked::{Attempt, Copied, Keep, Original, Watch, copy, reusable};
 pub use operator::{Assignment, Conversion, Operator, Signature, Term, Terms, Total, Totals, is_unmarked, kinds};
 pub use positions::Positions;
+pub use probe::Probe;
 pub use receiver::{Absent, Mutable, Owned, Route, Shared};
 pub use region::{linearise_map, linearise_reduce, linearise_reduce_product, map, reduce, reduce_product};
 pub use second_order::{Order, Second, gradient_and_its_tangent, operations as nonlinear};
@@ -89,6 +92,7 @@ pub mod traits {
     pub use super::items::{ForeignItems as _, Items as _};
     pub use super::locate::{ForeignIndex as _, MapsElements as _, OwnIndex as _};
     pub use super::operator::{NoTwin as _, OtherTerm as _};
+    pub use super::probe::Answered as _;
     pub use super::receiver::{NoRoute as _, Reborrow as _};
     pub use super::second_order::Order as _;
     pub use super::standard::{SliceTwins as _, VecTwins as _};

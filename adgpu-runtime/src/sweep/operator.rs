@@ -10,7 +10,7 @@ use std::marker::PhantomData;
 use std::ops::{AddAssign, MulAssign};
 
 use super::activity::{Flag, Flags, No, Request, Yes};
-use super::call::{Passive, Slots, Unmarked};
+use super::call::{Outcome, Passive, Slots, Unmarked};
 use super::fusion::{Fused, Fuses};
 use super::load::Load;
 use super::standard::Pushed;
@@ -28,15 +28,38 @@ pub mod kinds {
 }
 
 /// The twin of an operator that takes `self`.
+#[diagnostic::on_unimplemented(
+    message = "a generic function uses an operator of `{Self}` whose `impl` is not marked `#[adjoint]`",
+    label = "adgpu needs its derivative for this call",
+    note = "put `#[adjoint]` on that `impl` block; a generic caller has to list the operator among its own bounds"
+)]
 pub trait Operator<K, A, IsMarked> {
+    /// The result.
+    type Value;
+
     /// The result and the record.
-    fn linearise<W: Order, F: Flags>(self, _: A, _: Request<W, F>, _: Witness<(K, IsMarked)>) -> impl Sized;
+    fn linearise<W: Order, F: Flags>(
+        self,
+        _: A,
+        _: Request<W, F>,
+        _: Witness<(K, IsMarked)>,
+    ) -> (Self::Value, impl Call);
 }
 
 /// The twin of an assigning operator.
+#[diagnostic::on_unimplemented(
+    message = "a generic function uses an operator of `{Self}` whose `impl` is not marked `#[adjoint]`",
+    label = "adgpu needs its derivative for this call",
+    note = "put `#[adjoint]` on that `impl` block; a generic caller has to list the operator among its own bounds"
+)]
 pub trait Assignment<K, A, IsMarked> {
     /// The record.
-    fn linearise<W: Order, F: Flags>(&mut self, _: A, _: Request<W, F>, _: Witness<(K, IsMarked)>) -> impl Sized;
+    fn linearise<W: Order, F: Flags>(
+        &mut self,
+        _: A,
+        _: Request<W, F>,
+        _: Witness<(K, IsMarked)>,
+    ) -> impl Outcome<()> + use<Self, K, A, IsMarked, W, F>;
 }
 
 /// The twin of `from`, `sum` or `product`.
@@ -49,6 +72,8 @@ macro_rules! unmarked_operators {
     ($($kind:ident $method:ident($($right:ident: $Right:ident)?);)*) => {$(
         #[allow(unused_parens, reason = "without a right side they are the unit type")]
         impl<L: std::ops::$kind<$($Right)?>, $($Right)?> Operator<kinds::$kind, ($($Right)?), No> for L {
+            type Value = L::Output;
+
             #[inline(always)]
             fn linearise<W: Order, F: Flags>(
                 self,
@@ -71,6 +96,8 @@ unmarked_operators! {
 }
 
 impl<K, R: Fuses<O>, O, I> Operator<K, (), Yes> for Fused<R, O, I> {
+    type Value = R::Value;
+
     #[inline(always)]
     #[track_caller]
     fn linearise<W: Order, F: Flags>(

@@ -6,7 +6,7 @@
 use std::marker::PhantomData;
 
 use super::activity::{Flag, No, Yes};
-use super::guard::{Discrete, Standard};
+use super::guard::{Discrete, IsBox, Standard};
 use super::items::{DenseOperand, Fallible};
 use super::{Constant, Delta, Differentiable, Dynamic, Shadow, catch};
 use crate::Error;
@@ -128,6 +128,8 @@ questions! {
     __is_discrete: [Discrete] => Yes, else No;
     /// Whether its methods of well-known names are the well-known ones.
     __is_standard: [Standard] => Yes, else No;
+    /// Whether its `as_mut` is that of a box.
+    __is_box: [IsBox] => Yes, else No;
     /// Whether nothing can be stored in it through a shared reference, locks and atomics apart.
     __is_sync: [Sync] => Yes, else No;
     /// Whether collecting into it stops at the first `None` or `Err`.

@@ -61,7 +61,18 @@ fn largest<T: Float>(values: &[T]) -> T {
     values.iter().copied().fold(T::neg_infinity(), T::max)
 }
 
+#[adjoint]
+fn through_a_double<T: Float>(a: T) -> T {
+    let wide: f64 = num_traits::cast(a).unwrap();
+    let sine: T = num_traits::cast(wide.sin()).unwrap();
+    a * sine
+}
+
 cases! {
+    fn casts(x: &[f64]) {
+        through_a_double(x[0])
+    }
+
     fn a_bound_on_one_operator(x: &[f64]) {
         let sum = Pair::<f64, ()>(x[0], x[1], PhantomData) + Pair(x[2], 1.0, PhantomData);
         sum.0 * sum.1 * largest(x)

@@ -2,6 +2,7 @@
 
 mod enums;
 mod functions_as_arguments;
+mod generic_operators;
 mod generic_scalars;
 mod helpers;
 mod operators;

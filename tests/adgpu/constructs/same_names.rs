@@ -1,13 +1,13 @@
 //! Where Rust calls another function than the marked one of that name, the gradient is an error.
 
-use std::ops::Deref;
+use std::ops::{Deref, Index, IndexMut};
 
 use adgpu::prelude::*;
 
 #[track_caller]
 fn assert_refused(outcome: adgpu::Result<(f64, f64)>, words: &str) {
     let message = outcome.unwrap_err().to_string();
-    assert!(message.contains(words), "{message}");
+    assert!(message.contains(words) && message.contains(file!()), "{message}");
 }
 
 #[adjoint]
@@ -127,6 +127,59 @@ fn an_unmarked_function_that_shadows_a_marked_one() {
 }
 
 #[test]
+fn one_that_is_given_a_closure() {
+    fn apply(f: impl Fn(f64) -> f64, x: f64) -> f64 {
+        3.0 * f(x)
+    }
+
+    #[adjoint]
+    fn closed(x: f64) -> f64 {
+        apply(|v| v.sin(), x)
+    }
+
+    #[adjoint]
+    fn capturing(x: f64) -> f64 {
+        apply(|v| v.sin() * x, x)
+    }
+
+    assert_refused(closed_grad(1.0), "hides one of the same name");
+    assert_refused(capturing_grad(1.0), "hides one of the same name");
+}
+
+#[test]
+fn an_index_that_changes_a_number() {
+    #[derive(Differentiable)]
+    struct Lagged {
+        now: f64,
+        before: f64,
+    }
+
+    impl Index<usize> for Lagged {
+        type Output = f64;
+
+        fn index(&self, _: usize) -> &f64 {
+            &self.now
+        }
+    }
+
+    impl IndexMut<usize> for Lagged {
+        fn index_mut(&mut self, _: usize) -> &mut f64 {
+            self.before = self.now;
+            &mut self.now
+        }
+    }
+
+    #[adjoint]
+    fn cost(x: f64) -> f64 {
+        let mut lagged = Lagged { now: x, before: 0.0 };
+        lagged[0] = 2.0;
+        lagged.now * lagged.before
+    }
+
+    assert_refused(cost_grad(1.0), "its `IndexMut` changes a number");
+}
+
+#[test]
 fn a_closure_inside_one_that_unmarked_code_made() {
     fn doubled(f: impl Fn(f64) -> f64) -> impl Fn(f64) -> f64 {
         move |v| 2.0 * f(v)
@@ -186,6 +239,60 @@ use scaled::scaled;
 #[adjoint]
 fn with_a_scaled_constant(v: f64, constant: f64) -> f64 {
     v * scaled(constant)
+}
+
+#[derive(Clone, Differentiable)]
+struct Tank {
+    level: f64,
+    #[constant]
+    visits: Visits,
+}
+
+#[derive(Clone)]
+struct Visits(usize);
+
+impl Visits {
+    fn count(&mut self) -> usize {
+        self.0 += 1;
+        self.0
+    }
+}
+
+impl Tank {
+    fn is_empty(&mut self) -> bool {
+        self.level *= 0.5;
+        false
+    }
+
+    fn is_ok(&self) -> bool {
+        self.level < 10.0
+    }
+}
+
+#[adjoint]
+fn drawn(x: f64, tank: &mut Tank) -> f64 {
+    if tank.is_empty() { 0.0 } else { x * tank.level }
+}
+
+#[test]
+fn a_test_may_change_a_constant() {
+    assert_eq!(drawn_grad(3.0, &mut Tank { level: 4.0, visits: Visits(0) }).unwrap(), (6.0, 2.0));
+}
+
+marked_cases! {
+    fn tests_that_change_no_active_value(x: &[f64]) {
+        let mut tank = Tank { level: x[0], visits: Visits(0) };
+        let visit = tank.visits.count();
+        let mut total = x[visit];
+        #[checkpoint(snapshots = 2)]
+        for _ in 0..3 {
+            let mut other = Tank { level: total, visits: Visits(0) };
+            if other.is_ok() && other.visits.count() > 0 {
+                total = other.level.sin();
+            }
+        }
+        if tank.is_ok() { total * tank.level * x[tank.visits.count()] } else { 0.0 }
+    }
 }
 
 cases! {

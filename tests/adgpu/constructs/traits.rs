@@ -192,3 +192,43 @@ fn an_impl_without_the_mark_is_an_error() {
     assert!(cost_grad(1.0, &Unmarked).unwrap_err().to_string().contains("put `#[adjoint]` on that `impl` block"));
     assert_eq!(of_constants_grad(1.0, &Unmarked).unwrap(), (2.0, 2.0));
 }
+
+#[adjoint]
+trait Store {
+    fn content(&self, unit: f64) -> f64;
+
+    fn fill(&mut self, amount: f64);
+}
+
+#[derive(Differentiable)]
+struct Silo(f64);
+
+#[adjoint]
+impl Store for Silo {
+    fn content(&self, unit: f64) -> f64 {
+        self.0.sin() / unit
+    }
+
+    fn fill(&mut self, amount: f64) {
+        self.0 *= amount;
+    }
+}
+
+#[adjoint]
+fn filled<S: Store + ?Sized>(store: &mut S, amount: f64) -> f64 {
+    S::fill(store, amount);
+    S::content(store, amount)
+}
+
+cases! {
+    fn methods_by_their_paths(x: &[f64]) {
+        let mut silo = Silo(x[0]);
+        Store::fill(&mut silo, x[1]);
+        Store::content(&silo, x[2]) * filled(&mut silo, x[3])
+    }
+
+    fn the_content_of_a_box(x: &[f64]) {
+        let mut store: Box<dyn Store> = Box::new(Silo(x[0]));
+        filled(store.as_mut(), x[1]) * store.content(x[2])
+    }
+}

@@ -5,19 +5,17 @@ use quote::{ToTokens, format_ident, quote};
 use syn::ImplItem;
 
 use super::{as_function, take_options, with_items};
-use crate::emit::{allow_lints, runtime};
+use crate::emit::{allow_lints, operator_bounds, runtime};
 use crate::ir::intrinsics;
 use crate::items::function::Function;
 use crate::parse::signature::Home;
 
 /// The runtime's trait for the standard one of this name, and the standard one's method.
 fn counterpart(name: &str) -> Option<(&'static str, String)> {
-    let (stem, method) = (name.strip_suffix("Assign"), name.to_lowercase());
-    match stem {
-        Some(stem) => intrinsics::operator(&stem.to_lowercase())
-            .map(|operator| ("Assignment", format!("{}_assign", operator.rule))),
-        None if matches!(name, "From" | "Sum" | "Product") => Some(("Conversion", method)),
-        None => intrinsics::operator(&method).map(|_| ("Operator", method)),
+    match intrinsics::operator_of_trait(name) {
+        Some((operator, true)) => Some(("Assignment", format!("{}_assign", operator.rule))),
+        Some((operator, false)) => Some(("Operator", operator.rule.into())),
+        None => matches!(name, "From" | "Sum" | "Product").then(|| ("Conversion", name.to_lowercase())),
     }
 }
 
@@ -52,13 +50,16 @@ pub fn expand(block: &syn::ItemImpl, implemented: &syn::PathSegment) -> Option<T
     let twin = function.twin().of_operator(&quote!(#runtime::Witness<(#runtime::kinds::#kind, #runtime::Yes)>));
     let (generics, floats) = (block.generics.split_for_impl().0, &signature.types.floats);
     let bounds = block.generics.where_clause.iter().flat_map(|clause| &clause.predicates);
+    let (operators, whole) = (operator_bounds(&signature.types), &signature.output.whole);
+    let value = (counterpart == "Operator").then(|| quote!(type Value = #whole;));
     let conditions = block.attrs.iter().filter(|attribute| attribute.path().is_ident("cfg"));
     Some(quote! {
         #own
         #(#conditions)* #[doc(hidden)] #allow
         impl #generics #runtime::#counterpart<#runtime::kinds::#kind, (#(#arguments)*), #runtime::Yes> for #ty
-        where #(#bounds,)* #(#floats: #runtime::GenericScalar,)*
+        where #(#bounds,)* #(#floats: #runtime::GenericScalar,)* #(#operators,)*
         {
+            #value
             #twin
         }
     })

@@ -56,14 +56,14 @@ pub fn expand(block: &syn::ItemImpl, implemented: &syn::Path) -> TokenStream {
     let (own, others) = methods(&block, &Home::Impl(block.generics.clone()));
     let own_items: Vec<_> =
         others.iter().map(ToTokens::to_token_stream).chain(own.iter().map(Function::primal)).collect();
-    let (replacing, bounded_floats) = replacing_twins(&block, implemented);
+    let (replacing, hidden_bounds) = replacing_twins(&block, implemented);
     let of_type = inherent_twins(&block, implemented, &|_| true);
     // A call by the type's name finds a trait's twin no sooner than the stand-in.
     let is_needed = |function: &Function| {
         let signature = &function.signature;
         signature.syntax.receiver().is_none()
             || signature.options.is_given
-            || signature.types.floats.len() > bounded_floats
+            || signature.types.hidden_bounds() > hidden_bounds
     };
     let also_of_type = inherent_twins(&block, implemented, &is_needed).unwrap_or_default();
     let marked = with_items(&block, own_items.iter().cloned().chain([replacing]));
@@ -85,7 +85,7 @@ pub fn expand(block: &syn::ItemImpl, implemented: &syn::Path) -> TokenStream {
     }
 }
 
-/// The twins that replace those of a marked trait, and how many generic scalars they can take for `f64` or `f32`.
+/// The twins that replace those of a marked trait, and how many bounds of their own they can have.
 fn replacing_twins(block: &syn::ItemImpl, implemented: &syn::Path) -> (TokenStream, usize) {
     // A method cannot ask more of a type parameter than the trait does, and the trait knows only its own.
     let mut generics = block.generics.clone();
@@ -108,7 +108,7 @@ fn replacing_twins(block: &syn::ItemImpl, implemented: &syn::Path) -> (TokenStre
         #allow fn __is_marked(&self) -> ::core::primitive::bool { #is_whole }
         #allow fn __is_marked_type() -> ::core::primitive::bool { #is_whole }
     };
-    (twins, functions.iter().map(|function| function.signature.types.floats.len()).min().unwrap_or(0))
+    (twins, functions.iter().map(|function| function.signature.types.hidden_bounds()).min().unwrap_or(0))
 }
 
 /// An `impl` block of the type with the twins of the methods that `is_wanted` picks.
