@@ -2,6 +2,7 @@
 
 #![deny(warnings, missing_docs, missing_debug_implementations)]
 
+pub mod mechanics;
 mod model;
 
 use autodiff::{adjoint, ScalarFunctions};
