@@ -8,31 +8,38 @@ use std::ops::Index;
 use super::access::At;
 use super::activity::{No, Yes, refuse};
 use super::load::{Indexed, Optional};
-use super::{Differentiable, Dynamic, Elements, Lens, Shadow, Witness, at, mismatch};
+use super::{Differentiable, Dynamic, Elements, Lens, Shadow, Witness, at, enter, mismatch, run};
 
 /// A part of some value.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub struct Address {
     start: usize,
     delta: TypeId,
+    /// Its size in bytes, if it is a slice.
+    run: Option<usize>,
 }
 
 impl Address {
     fn of<T: Differentiable + ?Sized>(part: &T) -> Self {
-        Self { start: std::ptr::from_ref(part).addr(), delta: TypeId::of::<T::Delta>() }
+        let run = (size_of::<&T>() > size_of::<&()>()).then(|| size_of_val(part));
+        Self { start: std::ptr::from_ref(part).addr(), delta: TypeId::of::<T::Delta>(), run }
     }
 
     /// The trail from `value` to it.
     #[inline]
     pub fn within<T: Differentiable + ?Sized>(self, value: &T) -> Option<Trail> {
-        let own = Self::of(value);
-        if (own.start, own.delta) == (self.start, self.delta) { Some(Trail::HERE) } else { value.__locate(self) }
+        if Self::of(value) == self { Some(Trail::HERE) } else { value.__locate(self) }
     }
 
     /// The trail from a list to it. Only elements that keep it on the heap have to be searched.
     pub(super) fn among<T: Differentiable>(self, elements: &[T]) -> Option<Trail> {
-        let through = |k: usize| self.within(elements.get(k)?)?.after(k);
-        let direct = self.start.wrapping_sub(elements.as_ptr().addr()).checked_div(size_of::<T>()).and_then(through);
+        let through = |k: usize| self.within(elements.get(k)?)?.after(2 * k);
+        let run_from = |k: usize| {
+            let len = self.run? / size_of::<T>();
+            (Self::of(elements.get(k..)?.get(..len)?) == self).then(|| Trail::HERE.after(len)?.after(2 * k + 1))?
+        };
+        let position = self.start.wrapping_sub(elements.as_ptr().addr()).checked_div(size_of::<T>());
+        let direct = position.and_then(|k| run_from(k).or_else(|| through(k)));
         direct.or_else(|| std::mem::needs_drop::<T>().then(|| (0..elements.len()).find_map(through)).flatten())
     }
 }
@@ -66,6 +73,17 @@ impl Trail {
     }
 }
 
+/// Calls `action` on the part of a list's delta at this trail. Its first step is twice a position, and one more where a
+/// run of elements starts there, whose length is then the next step.
+pub(super) fn enter_list<L: Elements + Shadow>(list: &mut L, trail: Trail, action: &mut dyn FnMut(&mut Dynamic)) {
+    let (step, rest) = trail.split();
+    if step % 2 == 0 {
+        return Elements::update(list, step / 2, |element| enter(element, rest, action));
+    }
+    let (len, rest) = rest.split();
+    run(list, step / 2, len).update(|part| enter(part, rest, action));
+}
+
 /// Calls `action` on the part of a struct's delta at this position.
 pub fn located<D: Shadow, R>(delta: &mut D, position: usize, action: impl FnOnce(&mut Dynamic) -> R) -> R {
     if position & Trail::TAG == 0 {
@@ -73,7 +91,7 @@ pub fn located<D: Shadow, R>(delta: &mut D, position: usize, action: impl FnOnce
     }
     if position == Trail::TAG {
         refuse(
-            "an `Index` of yours gives something other than one field or element that has a derivative, or \
+            "an `Index` of yours gives something other than one field, element or slice that has a derivative, or \
              its `IndexMut` changes a number\n\
              help: index the field itself, or return the value from a method marked `#[adjoint]`",
         );

@@ -152,8 +152,7 @@ macro_rules! lists {
             }
 
             fn with_part(&mut self, trail: super::Trail, action: &mut dyn FnMut(&mut Dynamic)) {
-                let (k, rest) = trail.split();
-                super::Elements::update(self, k, |element| enter(element, rest, action));
+                super::locate::enter_list(self, trail, action);
             }
         }
     )*};

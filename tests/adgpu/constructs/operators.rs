@@ -245,3 +245,37 @@ fn a_conversion_without_the_mark_is_an_error_in_either_sweep() {
         assert!(outcome.unwrap_err().to_string().contains("on the `impl` of `From`"));
     }
 }
+
+/// Rows of two numbers.
+#[derive(Clone, Differentiable)]
+struct Table(Vec<f64>);
+
+impl Index<usize> for Table {
+    type Output = [f64];
+
+    fn index(&self, row: usize) -> &[f64] {
+        &self.0[2 * row..2 * row + 2]
+    }
+}
+
+impl IndexMut<usize> for Table {
+    fn index_mut(&mut self, row: usize) -> &mut [f64] {
+        &mut self.0[2 * row..2 * row + 2]
+    }
+}
+
+cases! {
+    fn reading_rows(x: &[f64]) {
+        let table = Table(x.to_vec());
+        let diagonal: f64 = (0..2).map(|k| table[k][k]).product();
+        diagonal * table[2].iter().map(|v| v.sin()).sum::<f64>() * table[1][0]
+    }
+
+    fn writing_rows(x: &[f64]) {
+        let mut table = Table(x.to_vec());
+        table[2][1] *= x[0];
+        table[1][0] = x[1].exp();
+        table[0].copy_from_slice(&x[3..5]);
+        table.0.iter().product()
+    }
+}
