@@ -95,6 +95,7 @@ unmarked_operators! {
     Neg neg();
 }
 
+#[diagnostic::do_not_recommend]
 impl<K, R: Fuses<O>, O, I> Operator<K, (), Yes> for Fused<R, O, I> {
     type Value = R::Value;
 

@@ -96,7 +96,61 @@ fn damped<S: Copy + Add<Output = S> + Mul<f64, Output = S>>(mut state: S, push: 
     state
 }
 
+#[adjoint]
+trait Norm {
+    fn norm(&self) -> f64;
+}
+
+#[adjoint]
+impl Norm for Phase {
+    fn norm(&self) -> f64 {
+        self.0.hypot(2.0 * self.1)
+    }
+}
+
+#[adjoint]
+trait Method {
+    fn step<S: Copy + Norm + Add<Output = S> + Mul<f64, Output = S>>(&self, state: S) -> S;
+}
+
+#[derive(Differentiable)]
+struct Growth(f64);
+
+#[adjoint]
+impl Method for Growth {
+    fn step<S: Copy + Norm + Add<Output = S> + Mul<f64, Output = S>>(&self, state: S) -> S {
+        state + state * (self.0 / state.norm())
+    }
+}
+
+#[derive(Clone, Copy, Differentiable)]
+struct Both<S>(S, S);
+
+#[adjoint]
+impl<S: Add<Output = S> + Mul<f64, Output = S>> Add for Both<S> {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        Self(self.0 + other.1 * 0.5, self.1 + other.0)
+    }
+}
+
+#[adjoint]
+fn settled<T: Float, S: Copy + Add<Output = S> + Mul<T, Output = S>>(push: S, factor: T) -> S {
+    let mut state = push;
+    #[fixed_point]
+    for _ in 0..100 {
+        state = state * factor + push;
+    }
+    state
+}
+
 cases! {
+    fn in_traits_and_operators(x: &[f64]) {
+        let next = Growth(x[0]).step(Phase(x[1], x[2]));
+        twice(Both(next, Phase(x[3], x[4]))).0.1 * twice(Both(x[5], x[0])).0
+    }
+
     fn an_integrator_at_three_types(x: &[f64]) {
         let own = midpoint(Phase(x[0], x[1]), |s| Phase(s.1, -x[2] * s.0.sin()), x[3]);
         let scalar = midpoint(x[4], |s| s.cos(), x[3]);
@@ -120,7 +174,7 @@ cases! {
 
 marked_cases! {
     fn in_a_marked_loop(x: &[f64]) {
-        damped(Phase(x[0], x[1]), Phase(x[2], x[4]), x[3]).1
+        damped(Phase(x[0], x[1]), Phase(x[2], x[4]), x[3]).1 * settled(Phase(x[0], x[5]), x[3]).1
     }
 }
 
