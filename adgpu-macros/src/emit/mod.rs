@@ -10,6 +10,7 @@ mod marked;
 mod receiver;
 mod steps;
 mod sweeps;
+mod tag;
 mod twin;
 
 use proc_macro2::{Ident, Span, TokenStream};
@@ -21,6 +22,7 @@ use code::Code;
 pub use entry::entry_points;
 
 pub use sweeps::field_number;
+pub use tag::Tag;
 pub use twin::{Derivative, Twin};
 
 /// The module of the runtime that generated code calls. Inside a generated function it is `__adgpu`.

@@ -7,7 +7,7 @@ use super::code::Code;
 use super::entry::{generic_arguments, one_or_tuple};
 use super::flags::Flag;
 use super::sweeps::{Input, Program, nested, nested_slot};
-use super::{allow_lints, hygienic, local, runtime, twin_name};
+use super::{Tag, allow_lints, hygienic, local, runtime, twin_name};
 use crate::parse::signature::{Home, Parameter, Passing, Role, Signature};
 use crate::transform::variants::{Variant, Variants};
 
@@ -50,11 +50,11 @@ impl Twin<'_> {
             (self.signature.syntax.inputs.iter(), self.signature.parameters.iter().map(|parameter| &parameter.name));
         let functions =
             self.functions(&twin_name(&self.signature.syntax.ident), &quote!(#(#inputs,)*), &quote!(#(#names,)*));
-        [self.marker(), functions].into_iter().collect()
+        [self.marker(None), functions].into_iter().collect()
     }
 
     /// The twin in a trait, or in an `impl` of that trait. It is boxed, and can be called on a trait object if the method can.
-    pub fn of_trait_method(&self, guard: Option<TokenStream>) -> TokenStream {
+    pub fn of_trait_method(&self, guard: Option<TokenStream>, tag: Option<&Tag>) -> TokenStream {
         let Signature { syntax, output, .. } = self.signature;
         let (runtime, attributes, whole) = (runtime(), self.attributes(), &output.whole);
         let (name, inputs, request) = (twin_name(&syntax.ident), syntax.inputs.iter(), local("request"));
@@ -71,10 +71,14 @@ impl Twin<'_> {
             if self.is_erased() { quote!(#request.any_active()) } else { quote!(#request.erased().any_active()) };
         let (guard, bounds) = (guard.map(|problem| self.unless_marked(problem, &is_active)), self.bounds());
         let sized = self.moves_self().then(|| quote!(Self: ::core::marker::Sized));
+        let tag = tag.filter(|_| syntax.receiver().is_some());
+        let untagged = tag.map(|_| quote!(let #request: #request_type = __adgpu::Untagged::untagged(#request);));
+        let request_type = tag.map_or(request_type.clone(), |tag| tag.around(&request_type));
         quote! {
             #attributes
             fn #name #generics (#(#inputs,)* #request: #request_type) -> (#whole, #runtime::Boxed) #bounds #sized {
                 use #runtime::{self as __adgpu, traits::*};
+                #untagged
                 #guard
                 #body
             }
@@ -109,7 +113,7 @@ impl Twin<'_> {
     }
 
     /// The method that tells a caller how the twin takes `self`.
-    pub fn marker(&self) -> TokenStream {
+    pub fn marker(&self, tag: Option<&Tag>) -> TokenStream {
         let Signature { visibility, syntax, parameters, .. } = self.signature;
         let Some(receiver) = parameters.first().filter(|_| syntax.receiver().is_some()) else {
             return TokenStream::new();
@@ -121,6 +125,9 @@ impl Twin<'_> {
             Passing::Mutable => quote!(Mutable),
             Passing::Owned => quote!(Owned),
         };
+        if let Some(tag) = tag.map(Tag::ty) {
+            return quote!(#attributes fn #name(&self) -> &#runtime::Route<#runtime::#mode, #erases, #tag> { loop {} });
+        }
         quote!(#attributes #visibility fn #name(&self) -> &'static #runtime::Route<#runtime::#mode, #erases> { #runtime::Route::MARKER })
     }
 

@@ -68,7 +68,7 @@ pub use marked::{Attempt, Copied, Keep, Original, Watch, copy, reusable};
 pub use operator::{Assignment, Conversion, Operator, Signature, Term, Terms, Total, Totals, is_unmarked, kinds};
 pub use positions::Positions;
 pub use probe::Probe;
-pub use receiver::{Absent, Mutable, Owned, Route, Shared};
+pub use receiver::{Absent, Mutable, Owned, Route, Shared, Tagged, Untagged};
 pub use region::{linearise_map, linearise_reduce, linearise_reduce_product, map, reduce, reduce_product};
 pub use second_order::{Order, Second, gradient_and_its_tangent, operations as nonlinear};
 pub use shadow::{Indirect, Shadow, convert, enter, mismatch};
@@ -77,7 +77,10 @@ pub use witness::{Hinted, Snapshot, Witness, known, type_of, varies};
 
 pub use crate::linear::{Delta, Linear, Wanted};
 pub use crate::ops::{self, Reduction};
-pub use crate::{__if_marked_trait as if_marked_trait, __if_unmarked_trait as if_unmarked_trait};
+pub use crate::{
+    __if_marked_trait as if_marked_trait, __if_tagged_trait as if_tagged_trait,
+    __if_unmarked_trait as if_unmarked_trait,
+};
 pub use crate::{__intrinsics as intrinsics, Error, Result, rules, stop_gradient};
 
 /// The traits whose methods generated code calls. The standard ones are for a module without the standard prelude.

@@ -4,7 +4,7 @@
 //! several times in a row: on a pointer that has none, the call takes one step of `Deref` instead. [`Route`] is where
 //! that ends. The receiver is then handed over in the one way that fits, and the other ways are dead code.
 
-use super::{Erased, Flags, Order, Request};
+use super::{Erased, Flags, FromRequest, Order, Request, Witness};
 
 /// `&self`.
 pub struct Shared;
@@ -97,16 +97,16 @@ modes! {
     Absent: Closed Closed Closed Open, Absent Absent;
 }
 
-/// The `Mode` of a twin, and whether it takes its request without types.
-pub struct Route<M, const ERASES: bool = false>(std::marker::PhantomData<M>);
+/// The `Mode` of a twin, whether it takes its request without types, and the tag of a [`Tagged`] one.
+pub struct Route<M, const ERASES: bool = false, Tag = ()>(std::marker::PhantomData<(M, Tag)>);
 
-impl<M, const ERASES: bool> Clone for Route<M, ERASES> {
+impl<M, const ERASES: bool, Tag> Clone for Route<M, ERASES, Tag> {
     fn clone(&self) -> Self {
         *self
     }
 }
 
-impl<M, const ERASES: bool> Copy for Route<M, ERASES> {}
+impl<M, const ERASES: bool, Tag> Copy for Route<M, ERASES, Tag> {}
 
 impl<M> Route<M, false> {
     /// The request as the twin takes it.
@@ -121,6 +121,45 @@ impl<M> Route<M, true> {
     #[inline(always)]
     pub fn request<W: Order, A: Flags>(self, request: Request<W, A>) -> Erased {
         request.erased()
+    }
+}
+
+impl<M, const ERASES: bool, Arguments> Route<M, ERASES, Witness<Arguments>> {
+    /// The request as the twin takes it.
+    #[inline(always)]
+    pub fn request<W, A, R: FromRequest<W, A>>(self, request: Request<W, A>) -> Tagged<R, Witness<Arguments>> {
+        FromRequest::of(request)
+    }
+}
+
+/// A request to a twin in a generic trait, with the trait's arguments. A type may implement it for several, and only
+/// the call says which its marker is of.
+pub struct Tagged<R, Tag>(R, Witness<Tag>);
+
+impl<W, A, R: FromRequest<W, A>, Tag> FromRequest<W, A> for Tagged<R, Tag> {
+    #[inline(always)]
+    fn of(request: Request<W, A>) -> Self {
+        Self(R::of(request), Witness::new())
+    }
+}
+
+/// A request, with or without a tag.
+pub trait Untagged<R> {
+    /// It without.
+    fn untagged(self) -> R;
+}
+
+impl<R> Untagged<R> for R {
+    #[inline(always)]
+    fn untagged(self) -> R {
+        self
+    }
+}
+
+impl<R, Tag> Untagged<R> for Tagged<R, Tag> {
+    #[inline(always)]
+    fn untagged(self) -> R {
+        self.0
     }
 }
 
@@ -140,10 +179,7 @@ macro_rules! ways {
     )*};
 }
 
-impl<M: Mode, const ERASES: bool> Route<M, ERASES> {
-    /// What a marker returns.
-    pub const MARKER: &'static Self = &Self::new();
-
+impl<M: Mode, const ERASES: bool, Tag> Route<M, ERASES, Tag> {
     /// One whose mode is yet to be learnt.
     #[inline(always)]
     #[expect(clippy::new_without_default, reason = "only generated code makes one")]
@@ -157,12 +193,12 @@ impl<M: Mode, const ERASES: bool> Route<M, ERASES> {
     }
 
     /// See [`Mode::Copied`].
-    pub fn copied(self) -> Route<M::Copied, ERASES> {
+    pub fn copied(self) -> Route<M::Copied, ERASES, Tag> {
         Route::new()
     }
 
     /// See [`Mode::Frozen`].
-    pub fn frozen(self) -> Route<M::Frozen, ERASES> {
+    pub fn frozen(self) -> Route<M::Frozen, ERASES, Tag> {
         Route::new()
     }
 
@@ -172,6 +208,11 @@ impl<M: Mode, const ERASES: bool> Route<M, ERASES> {
         is_owned owned Owned;
         is_absent absent Absent;
     }
+}
+
+impl<M: Mode, const ERASES: bool> Route<M, ERASES> {
+    /// What a marker returns.
+    pub const MARKER: &'static Self = &Self::new();
 }
 
 /// See [`Route::__route`].
@@ -199,6 +240,15 @@ impl<T: ?Sized> Reborrow for T {}
 #[doc(hidden)]
 #[macro_export]
 macro_rules! __if_marked_trait {
+    (request $request:ty, $tagged:ty) => { $request };
+    ({ $($marked:tt)* } { $($unmarked:tt)* }) => { $($marked)* };
+}
+
+/// The same, for a trait whose twins take [`Tagged`] requests.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __if_tagged_trait {
+    (request $request:ty, $tagged:ty) => { $tagged };
     ({ $($marked:tt)* } { $($unmarked:tt)* }) => { $($marked)* };
 }
 

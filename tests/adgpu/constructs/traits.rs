@@ -232,3 +232,50 @@ cases! {
         filled(store.as_mut(), x[1]) * store.content(x[2])
     }
 }
+
+#[adjoint]
+trait Interact<Other: ?Sized> {
+    fn with(&self, other: &Other) -> f64;
+
+    fn squared(&self, other: &Other) -> f64 {
+        self.with(other).powi(2)
+    }
+}
+
+#[adjoint]
+impl Interact<f64> for Silo {
+    fn with(&self, other: &f64) -> f64 {
+        self.0 * other
+    }
+}
+
+#[adjoint]
+impl Interact<[f64]> for Silo {
+    fn with(&self, others: &[f64]) -> f64 {
+        self.0.cos() * others[0] / others[1]
+    }
+}
+
+#[adjoint]
+trait Weigh<Unit = f64> {
+    fn weigh(&self, unit: Unit) -> f64;
+}
+
+#[adjoint]
+impl Weigh<f64> for Silo {
+    fn weigh(&self, unit: f64) -> f64 {
+        self.0 / unit
+    }
+}
+
+#[adjoint]
+fn both<S: Interact<f64> + Interact<[f64]>>(source: &S, object: &dyn Interact<f64>, x: &[f64]) -> f64 {
+    source.with(x) * source.squared(&x[3]) + object.with(&x[4])
+}
+
+cases! {
+    fn a_generic_trait_with_two_impls(x: &[f64]) {
+        let silo = Silo(x[5]);
+        silo.with(&x[2]) * silo.squared(x) + both(&silo, &silo, x) * Interact::with(&silo, x) * silo.weigh(x[0])
+    }
+}

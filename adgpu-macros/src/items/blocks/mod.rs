@@ -8,7 +8,7 @@ use proc_macro2::TokenStream;
 use quote::{ToTokens, quote};
 use syn::{Attribute, ImplItem, TraitItem};
 
-use crate::emit::{Derivative, allow_lints, runtime};
+use crate::emit::{Derivative, Tag, allow_lints, runtime};
 use crate::items::function::Function;
 use crate::parse::signature::{Home, Options, Signature};
 use crate::parse::syntax;
@@ -80,6 +80,7 @@ pub fn expand_trait(mut item: syn::ItemTrait) -> TokenStream {
     let forbids_objects = |member: &TraitItem| matches!(member, TraitItem::Fn(method) if method.sig.receiver().is_none() && method.sig.generics.where_clause.is_none());
     let may_be_object = !item.items.iter().any(forbids_objects);
     let (owner, mut twins) = (quote!(<Self as #name #arguments>), Vec::new());
+    let tag = Tag::of_trait(&item.generics);
     for member in &mut item.items {
         let TraitItem::Fn(method) = member else { continue };
         let options = take_options(&mut method.attrs);
@@ -105,7 +106,7 @@ pub fn expand_trait(mut item: syn::ItemTrait) -> TokenStream {
             ));
         }
         let guard = (!matches!(function.derivative, Derivative::Missing(_))).then_some(is_marked);
-        twins.extend([function.twin().marker(), function.twin().of_trait_method(guard)]);
+        twins.extend([function.twin().marker(tag.as_ref()), function.twin().of_trait_method(guard, tag.as_ref())]);
     }
     let sized = may_be_object.then(|| quote!(where Self: ::core::marker::Sized));
     twins.push(quote! {
@@ -114,5 +115,6 @@ pub fn expand_trait(mut item: syn::ItemTrait) -> TokenStream {
     });
     item.items.extend(twins.into_iter().map(TraitItem::Verbatim));
     let (visibility, runtime) = (&item.vis, runtime());
-    quote!(#item #[doc(hidden)] #[allow(unused_imports)] #visibility use #runtime::if_marked_trait as #name;)
+    let pick = if tag.is_some() { quote!(if_tagged_trait) } else { quote!(if_marked_trait) };
+    quote!(#item #[doc(hidden)] #[allow(unused_imports)] #visibility use #runtime::#pick as #name;)
 }

@@ -8,7 +8,7 @@ use quote::{ToTokens, quote};
 
 use super::{associated_types, has_method, methods, operator, take_options, with_items};
 use crate::analysis::declarations::Declarations;
-use crate::emit::{allow_lints, runtime};
+use crate::emit::{Tag, allow_lints, runtime};
 use crate::ir::names;
 use crate::ir::types::Kind;
 use crate::items::function::Function;
@@ -100,7 +100,8 @@ fn replacing_twins(block: &syn::ItemImpl, implemented: &syn::Path) -> (TokenStre
     }
     let (mut functions, allow) = (methods(block, &Home::Impl(generics)).0, allow_lints());
     functions.iter_mut().for_each(|function| function.signature.owner = Some(quote!(<Self as #implemented>)));
-    let twins = functions.iter().map(|function| function.twin().of_trait_method(None));
+    let tag = Tag::of_impl(implemented);
+    let twins = functions.iter().map(|function| function.twin().of_trait_method(None, tag.as_ref()));
     // A macro among the items may replace a provided method.
     let is_whole = !block.items.iter().any(|item| matches!(item, syn::ImplItem::Macro(_)));
     let twins = quote! {
