@@ -27,10 +27,11 @@ mod items;
 mod load;
 mod locate;
 mod marked;
+mod numeric_operators;
 mod operand;
 mod operator;
-
 mod parallel;
+mod probe;
 mod receiver;
 mod region;
 mod second_order;
@@ -43,7 +44,7 @@ mod witness;
 pub use access::{
     Elements, Fields, Lens, add, at, clear, element_type, field, field_type, lend, read, run, take, write, zero,
 };
-pub use activity::{AnyRequest, Erased, Flag, Flags, Maybe, No, Request, Yes, and, not, or, refuse_if};
+pub use activity::{AnyRequest, Erased, Flag, Flags, FromRequest, Maybe, No, Request, Yes, and, not, or, refuse_if};
 pub use adgpu_kernels::{Formula, Number, Partial};
 pub use assembly::assembly;
 pub use call::{Boxed, Call, Callee, Choice, NotAdjoint, Passive, Unmarked, marked, require_twin};
@@ -68,9 +69,9 @@ pub use load::{Whole, either, load, optional, present, start_of, vector};
 pub use locate::{Address, Derived, Subscript, Trail, located, select};
 pub use marked::{Attempt, Copied, Keep, Original, Watch, copy, reusable};
 pub use operator::{Assignment, Conversion, Operator, Signature, Term, Terms, Total, Totals, is_unmarked, kinds};
-
 pub use parallel::{Summands, in_parallel};
-pub use receiver::{Absent, Mutable, Owned, Route, Shared};
+pub use probe::Probe;
+pub use receiver::{Absent, Mutable, Owned, Route, Shared, Tagged, Untagged};
 pub use region::{linearise_map, linearise_reduce, linearise_reduce_product, map, reduce, reduce_product};
 pub use second_order::{Order, Second, gradient_and_its_tangent, operations as nonlinear};
 pub use shadow::{Indirect, Shadow, convert, enter, mismatch};
@@ -81,7 +82,10 @@ pub use witness::{Hinted, Snapshot, Witness, known, type_of, varies};
 pub use crate::linear::{Delta, Linear, Wanted};
 pub use crate::ops::{self, Reduction};
 pub use crate::tape::{OnTape, Policy, Recorder, Recording, Run};
-pub use crate::{__if_marked_trait as if_marked_trait, __if_unmarked_trait as if_unmarked_trait};
+pub use crate::{
+    __if_marked_trait as if_marked_trait, __if_tagged_trait as if_tagged_trait,
+    __if_unmarked_trait as if_unmarked_trait,
+};
 pub use crate::{__intrinsics as intrinsics, Error, Result, rules, stop_gradient};
 
 /// The traits whose methods generated code calls. The standard ones are for a module without the standard prelude.
@@ -97,6 +101,7 @@ pub mod traits {
     pub use super::locate::{ForeignIndex as _, MapsElements as _, OwnIndex as _};
     pub use super::operator::{NoTwin as _, OtherTerm as _};
     pub use super::parallel::{OtherSummands as _, PartialSum as _, Unsliced as _};
+    pub use super::probe::Answered as _;
     pub use super::receiver::{NoRoute as _, Reborrow as _};
     pub use super::second_order::Order as _;
     pub use super::standard::{SliceTwins as _, VecTwins as _};

@@ -192,3 +192,90 @@ fn an_impl_without_the_mark_is_an_error() {
     assert!(cost_grad(1.0, &Unmarked).unwrap_err().to_string().contains("put `#[adjoint]` on that `impl` block"));
     assert_eq!(of_constants_grad(1.0, &Unmarked).unwrap(), (2.0, 2.0));
 }
+
+#[adjoint]
+trait Store {
+    fn content(&self, unit: f64) -> f64;
+
+    fn fill(&mut self, amount: f64);
+}
+
+#[derive(Differentiable)]
+struct Silo(f64);
+
+#[adjoint]
+impl Store for Silo {
+    fn content(&self, unit: f64) -> f64 {
+        self.0.sin() / unit
+    }
+
+    fn fill(&mut self, amount: f64) {
+        self.0 *= amount;
+    }
+}
+
+#[adjoint]
+fn filled<S: Store + ?Sized>(store: &mut S, amount: f64) -> f64 {
+    S::fill(store, amount);
+    S::content(store, amount)
+}
+
+cases! {
+    fn methods_by_their_paths(x: &[f64]) {
+        let mut silo = Silo(x[0]);
+        Store::fill(&mut silo, x[1]);
+        Store::content(&silo, x[2]) * filled(&mut silo, x[3])
+    }
+
+    fn the_content_of_a_box(x: &[f64]) {
+        let mut store: Box<dyn Store> = Box::new(Silo(x[0]));
+        filled(store.as_mut(), x[1]) * store.content(x[2])
+    }
+}
+
+#[adjoint]
+trait Interact<Other: ?Sized> {
+    fn with(&self, other: &Other) -> f64;
+
+    fn squared(&self, other: &Other) -> f64 {
+        self.with(other).powi(2)
+    }
+}
+
+#[adjoint]
+impl Interact<f64> for Silo {
+    fn with(&self, other: &f64) -> f64 {
+        self.0 * other
+    }
+}
+
+#[adjoint]
+impl Interact<[f64]> for Silo {
+    fn with(&self, others: &[f64]) -> f64 {
+        self.0.cos() * others[0] / others[1]
+    }
+}
+
+#[adjoint]
+trait Weigh<Unit = f64> {
+    fn weigh(&self, unit: Unit) -> f64;
+}
+
+#[adjoint]
+impl Weigh<f64> for Silo {
+    fn weigh(&self, unit: f64) -> f64 {
+        self.0 / unit
+    }
+}
+
+#[adjoint]
+fn both<S: Interact<f64> + Interact<[f64]>>(source: &S, object: &dyn Interact<f64>, x: &[f64]) -> f64 {
+    source.with(x) * source.squared(&x[3]) + object.with(&x[4])
+}
+
+cases! {
+    fn a_generic_trait_with_two_impls(x: &[f64]) {
+        let silo = Silo(x[5]);
+        silo.with(&x[2]) * silo.squared(x) + both(&silo, &silo, x) * Interact::with(&silo, x) * silo.weigh(x[0])
+    }
+}
