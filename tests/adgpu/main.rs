@@ -5,6 +5,7 @@
 mod contract {
     mod faults {
         mod bisection_gives_zero;
+        mod deep_recursion;
         mod exit_cannot_see_local;
         mod exit_reads_outer_variable;
         mod lagged_term_at_zero;
@@ -36,6 +37,9 @@ mod contract {
         mod rosenbrock_trait;
     }
     mod paper;
+    mod parallel {
+        mod softmax_rayon;
+    }
 }
 
 #[macro_use]
@@ -55,6 +59,7 @@ mod fixed_points;
 mod hessians;
 mod intrinsics;
 mod iterators;
+mod loops;
 mod mistakes;
 mod mutation;
 mod optimise;

@@ -21,6 +21,7 @@ pub enum Refusal {
     ClosureCall,
     ShadowedCapture(String),
     Adaptor(String),
+    Parallel,
     Iterator,
     MutableBorrow,
     Reference,
@@ -103,6 +104,10 @@ impl fmt::Display for Refusal {
             Self::Adaptor(name) => (
                 format!("adgpu cannot follow active values through `{name}` here"),
                 "`collect` into a `Vec` first, or write a `for` loop",
+            ),
+            Self::Parallel => (
+                "adgpu cannot follow active values through this parallel iterator".into(),
+                "write it as one expression, with `map`, `filter`, `zip` and `enumerate`, that ends in `sum`, `collect` or `for_each`",
             ),
             Self::Iterator => (
                 "an iterator over active values goes where adgpu cannot follow".into(),

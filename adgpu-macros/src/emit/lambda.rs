@@ -25,7 +25,7 @@ impl Code<'_> {
         let names: Vec<_> = (0..lambda.parameters.len()).map(Lambda::parameter_name).collect();
         let witness = |k| local(format_args!("link{}_{k}", lambda.output.0));
         let (links, result): (Vec<_>, _) = ((0..names.len()).map(witness).collect(), witness(names.len()));
-        before.extend(quote!(#(let #links = __adgpu::Witness::new();)* let #result = __adgpu::Witness::new();));
+        before.extend(quote!(#(let #links = __adgpu::Witness::lasting();)* let #result = __adgpu::Witness::lasting();));
         let (types, patterns) = (dead(quote!(#(#links.is_of(&#names);)*)), lambda.syntax.inputs.iter());
         let body = syn::parse2::<syn::Expr>(plain.clone()).map(|closure| match crate::parse::syntax::bare(&closure) {
             syn::Expr::Closure(closure) => closure.body.clone(),

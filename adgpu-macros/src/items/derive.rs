@@ -106,9 +106,13 @@ pub fn expand(item: &syn::DeriveInput) -> syn::Result<TokenStream> {
     let types = varying.iter().map(|field| field.stored_type());
     let clone = new_delta(&varying, |Field { slot, .. }| quote!(::core::clone::Clone::clone(&self.#slot)));
     let zero = new_delta(&varying, |_| quote!(__adgpu::Delta::zero()));
-    let sums = varying
-        .iter()
-        .map(|field @ Field { slot, .. }| field.spanned(quote!(__adgpu::Delta::add(&mut self.#slot, other.#slot);)));
+    let of_each = |code: fn(&Option<syn::Index>) -> TokenStream| {
+        varying.iter().map(move |field| field.spanned(code(&field.slot)))
+    };
+    let sums = of_each(|slot| quote!(__adgpu::Delta::add(&mut self.#slot, other.#slot);));
+    let scalings = of_each(|slot| quote!(__adgpu::Delta::scale(&mut self.#slot, factor);));
+    let vanishing = of_each(|slot| quote!(__adgpu::Delta::vanishes(&self.#slot)));
+    let counts = of_each(|slot| quote!(__adgpu::Delta::stored(&self.#slot)));
     let marker = quote!(::core::marker::PhantomData);
     let fields = shapes.iter().flat_map(|shape| shape.fields.iter().map(|field| field_access(shape, field, &generics)));
     let is_changed_by_index = |field: &&Field| {
@@ -143,16 +147,16 @@ pub fn expand(item: &syn::DeriveInput) -> syn::Result<TokenStream> {
                 }
 
                 fn scale(&mut self, factor: ::core::primitive::f64) {
-                    #(__adgpu::Delta::scale(&mut self.#slots, factor);)*
+                    #(#scalings)*
                 }
 
                 #[inline]
                 fn vanishes(&self) -> ::core::primitive::bool {
-                    true #(&& __adgpu::Delta::vanishes(&self.#slots))*
+                    true #(&& #vanishing)*
                 }
 
                 fn stored(&self) -> ::core::primitive::usize {
-                    0 #(+ __adgpu::Delta::stored(&self.#slots))*
+                    0 #(+ #counts)*
                 }
             }
 

@@ -21,7 +21,7 @@ impl Function {
     /// `mistake` is one that its options had.
     pub fn compile((options, mistake): (Options, Option<syn::Error>), home: Home, mut item: syn::ItemFn) -> Self {
         let (signature, bad_signature) = Signature::read(options, home, &mut item);
-        let (body, bad_body) = Body::prepare(*item.block);
+        let (body, bad_body) = Body::prepare(*item.block, &signature.output.whole);
         let derivative = match (mistake.or(bad_signature).or(bad_body), &signature.options.rule) {
             (Some(error), _) => Err(error),
             (None, _) if signature.options.is_skipped => Ok(Derivative::Missing(format!(

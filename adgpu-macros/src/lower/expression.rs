@@ -13,6 +13,7 @@ use crate::analysis::survey::Guard;
 use crate::ir::Step;
 use crate::ir::names;
 use crate::ir::types::Kind;
+use crate::parse::rayon::parallel_source;
 use crate::parse::scan::Scan;
 use crate::parse::syntax::{self, Key};
 
@@ -73,7 +74,7 @@ impl<'a> Lowering<'a> {
         }
         if let Some(expansion) = (!self.is_iterator(expr)).then(|| self.expansion(expr)).flatten() {
             let value = self.expression(expansion, wish);
-            if matches!(expr, Expr::MethodCall(call) if super::parallel::parallel_source(call).is_some()) {
+            if matches!(expr, Expr::MethodCall(call) if parallel_source(call).is_some()) {
                 self.check_original(expr, &value, wish);
             }
             let kind = if value.kind == Kind::Unknown { self.kind_of(expr) } else { value.kind };

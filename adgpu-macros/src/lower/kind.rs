@@ -7,6 +7,7 @@ use super::scope::Binding;
 use crate::ir::intrinsics;
 use crate::ir::names;
 use crate::ir::types::Kind;
+use crate::parse::rayon::parallel_source;
 use crate::parse::syntax::{self, Key};
 
 impl Lowering<'_> {
@@ -55,7 +56,7 @@ impl Lowering<'_> {
         let (name, receiver) = (call.method.to_string(), self.kind_of(&call.receiver));
         let (is_ours, operands) = (matches!(receiver, Kind::Scalar | Kind::Array), call.args.len() + 1);
         match (name.as_str(), receiver) {
-            _ if super::parallel::parallel_source(call).is_some() => Kind::Unknown,
+            _ if parallel_source(call).is_some() => Kind::Unknown,
             (name, _) if names::starts_iterator(name) => Kind::Iterator,
             ("clone", _) | ("powi" | "map" | "zip_map", Kind::Array) | ("powi", Kind::Scalar) => receiver,
             (name, _) if is_ours && intrinsics::rule(name, operands).is_some() => receiver,

@@ -9,7 +9,7 @@ use super::control::Destination;
 use super::elementwise::Term;
 use super::expression::Wish;
 use super::order::Certainty;
-use super::parallel::parallel_source;
+
 use super::scope::{Accesses, Borrows};
 use super::value::{Borrow, Value};
 use crate::analysis::activity::Flow;
@@ -19,6 +19,7 @@ use crate::ir::intrinsics::{self, Intrinsic, Operand};
 use crate::ir::names;
 use crate::ir::types::Kind;
 use crate::ir::{Callee, Handing, Method, Operation, Statement, Var, Written, WrittenStep};
+use crate::parse::rayon::parallel_source;
 use crate::parse::scan::Scan;
 use crate::parse::syntax::{self, Key};
 
@@ -26,7 +27,7 @@ impl<'a> Lowering<'a> {
     pub(super) fn method_call(&mut self, expr: &'a Expr, call: &'a syn::ExprMethodCall, wish: Wish) -> Value {
         let (name, span, receiver) = (call.method.to_string(), call.method.span(), self.kind_of(&call.receiver));
         if let Some(source) = parallel_source(call) {
-            return self.opaque_call(expr, wish, Refusal::Adaptor(source.to_string()), source.span());
+            return self.opaque_call(expr, wish, Refusal::Parallel, source.span());
         }
         if let Some(value) = self.known_method(expr, call, wish) {
             return value;

@@ -9,29 +9,12 @@ use super::Lowering;
 use super::expression::Wish;
 use super::value::{Borrow, Value};
 use crate::ir::types::Kind;
+use crate::parse::rayon::{is_ending, parallel_source};
 use crate::parse::scan::Scan;
 use crate::parse::syntax;
 
 /// How many lists one loop can change or consume.
 const MOST_PARTS: usize = 3;
-
-/// The methods that end a chain.
-const ENDINGS: [&str; 9] =
-    ["sum", "for_each", "collect", "product", "unzip", "max_by", "min_by", "reduce", "reduce_with"];
-
-fn is_ending(call: &syn::ExprMethodCall) -> bool {
-    ENDINGS.iter().any(|name| call.method == name)
-}
-
-/// The method that makes a chain of calls one of rayon's, which is no iterator.
-pub fn parallel_source(call: &syn::ExprMethodCall) -> Option<&Ident> {
-    let name = call.method.to_string();
-    match syntax::bare(&call.receiver) {
-        _ if name.starts_with("par_") || name == "into_par_iter" => Some(&call.method),
-        Expr::MethodCall(inner) if !is_ending(inner) => parallel_source(inner),
-        _ => None,
-    }
-}
 
 /// A list that is cut into a piece for each share.
 struct Part {
@@ -84,16 +67,23 @@ impl Expander<'_, '_> {
     fn whole(mut self, call: &syn::ExprMethodCall) -> Option<TokenStream> {
         let syn::ExprMethodCall { method, turbofish, args, .. } = call;
         let (span, items) = (self.span, self.items(&call.receiver).filter(|_| is_ending(call))?);
-        let is_fallible = |ty: &syn::GenericArgument| matches!(ty, syn::GenericArgument::Type(ty) if Kind::of_type(ty) == Kind::Optional);
+        let ty = turbofish.iter().flat_map(|turbofish| &turbofish.args).find_map(|argument| match argument {
+            syn::GenericArgument::Type(ty @ syn::Type::Path(named)) => {
+                Some((Kind::of_type(ty), syntax::path_ending(&named.path).1))
+            }
+            _ => None,
+        });
+        let (kind, type_name) = ty.unwrap_or((Kind::Unknown, String::new()));
         let sequential = |ending: TokenStream| {
             (quote_spanned!(span=> #items.collect::<::std::vec::Vec<_>>()), quote_spanned!(span=> .into_iter().#ending))
         };
         let (share, ending) = match (method.to_string().as_str(), args.iter().collect::<Vec<_>>().as_slice()) {
             ("for_each", [action]) => (quote_spanned!(span=> { #items.for_each(#action); }), quote!()),
-            ("sum", []) if !turbofish.iter().flat_map(|turbofish| &turbofish.args).any(is_fallible) => (
+            ("sum", []) if kind != Kind::Optional => (
                 quote_spanned!(span=> __adgpu::Summands(#items).__partial_sum()),
                 quote_spanned!(span=> .__whole_sum #turbofish ()),
             ),
+            ("collect", []) if type_name == "Vec" => (quote_spanned!(span=> #items.#method #turbofish ()), quote!()),
             ("reduce", [identity, step]) => {
                 let start = match syntax::bare(identity) {
                     Expr::Closure(closure) => closure.body.clone(),

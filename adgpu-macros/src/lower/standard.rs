@@ -6,12 +6,13 @@ use syn::Expr;
 use syn::spanned::Spanned;
 
 use super::Lowering;
-use super::parallel::parallel_source;
+
 use super::value::{Borrow, Value};
 use crate::ir::names;
 use crate::ir::types::Kind;
 use crate::lower::expansion;
 use crate::parse::prepare;
+use crate::parse::rayon::parallel_source;
 use crate::parse::scan::Scan;
 use crate::parse::syntax::{self, Key};
 

@@ -4,6 +4,7 @@ pub mod bounds;
 pub mod context;
 pub mod marks;
 pub mod prepare;
+pub mod rayon;
 pub mod rename;
 pub mod scan;
 pub mod signature;

@@ -7,6 +7,7 @@ use syn::visit_mut::{self, VisitMut};
 use syn::{Expr, Stmt};
 
 use crate::parse::marks::{Mark, take_marks};
+use crate::parse::rayon;
 use crate::parse::syntax::Key;
 
 pub struct Body {
@@ -15,9 +16,13 @@ pub struct Body {
 }
 
 impl Body {
-    pub fn prepare(block: syn::Block) -> (Self, Option<syn::Error>) {
+    /// `output` is the type of the block.
+    pub fn prepare(block: syn::Block, output: &syn::Type) -> (Self, Option<syn::Error>) {
         let mut block = Box::new(block);
         Normaliser.visit_block_mut(&mut block);
+        if let Some(Stmt::Expr(tail, None)) = block.stmts.last_mut() {
+            rayon::annotate(tail, output);
+        }
         crate::parse::rename::keep_captures_visible(&mut block);
         let (marks, mistake) = take_marks(&mut block);
         (Self { block, marks }, mistake)
@@ -55,6 +60,13 @@ impl VisitMut for Normaliser {
             *jump = syn::parse_quote_spanned!(jump.span()=> { #jump });
         }
         visit_mut::visit_arm_mut(self, arm);
+    }
+
+    fn visit_local_mut(&mut self, local: &mut syn::Local) {
+        if let (syn::Pat::Type(typed), Some(init)) = (&local.pat, &mut local.init) {
+            rayon::annotate(&mut init.expr, &typed.ty);
+        }
+        visit_mut::visit_local_mut(self, local);
     }
 
     fn visit_stmt_mut(&mut self, statement: &mut Stmt) {

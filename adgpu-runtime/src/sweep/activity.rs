@@ -6,7 +6,7 @@ use super::{Order, Second, Wanted};
 use crate::{Error, ErrorKind};
 
 /// A truth value that the compiler knows, or that is known only at run time.
-pub trait Flag: Copy + 'static {
+pub trait Flag: Copy + Send + Sync + 'static {
     /// Whether the compiler knows it to be true.
     const CERTAIN: bool;
     /// Whether the compiler does not know it to be false.

@@ -5,10 +5,11 @@
 use std::any::Any;
 
 use adgpu_kernels::Real;
+use smallbox::{SmallBox, smallbox};
 
 use super::activity::Yes;
 use super::shadow::{cast, mismatch};
-use super::{Delta, Elements, Fields, List, Shadow, convert};
+use super::{Delta, Elements, Fields, List, Shadow, convert, take};
 use crate::ops::ArrayDelta;
 
 /// Any delta.
@@ -19,7 +20,7 @@ pub struct Dynamic(Content);
 enum Content {
     Zero,
     Number(f64),
-    Whole(Box<dyn Whole>),
+    Whole(Typed),
     List(List<Dynamic>),
     Members(Members),
 }
@@ -55,7 +56,7 @@ impl Members {
 
 /// A delta with its own type.
 trait Whole: Any + Send {
-    fn copy(&self) -> Box<dyn Whole>;
+    fn copy(&self) -> Typed;
     fn add(&mut self, other: Dynamic);
     fn scale(&mut self, factor: f64);
     fn vanishes(&self) -> bool;
@@ -63,12 +64,12 @@ trait Whole: Any + Send {
     fn take_run(&mut self, start: usize, len: usize) -> Dynamic;
     fn add_run(&mut self, start: usize, terms: Dynamic);
     /// Its outermost level as a [`Dynamic`].
-    fn open(self: Box<Self>) -> Dynamic;
+    fn open(&mut self) -> Dynamic;
 }
 
 impl<D: Shadow> Whole for D {
-    fn copy(&self) -> Box<dyn Whole> {
-        Box::new(self.clone())
+    fn copy(&self) -> Typed {
+        Typed::new(self.clone())
     }
 
     fn add(&mut self, other: Dynamic) {
@@ -95,14 +96,24 @@ impl<D: Shadow> Whole for D {
         Shadow::add_run(self, start, terms);
     }
 
-    fn open(self: Box<Self>) -> Dynamic {
-        self.reshape()
+    fn open(&mut self) -> Dynamic {
+        take(self).reshape()
     }
 }
 
-impl Clone for Box<dyn Whole> {
+/// One that takes no allocation unless it is large. The captures of most closures are not.
+struct Typed(SmallBox<dyn Whole, [usize; 8]>);
+
+impl Typed {
+    #[inline]
+    fn new(delta: impl Shadow) -> Self {
+        Self(smallbox!(delta))
+    }
+}
+
+impl Clone for Typed {
     fn clone(&self) -> Self {
-        Whole::copy(&**self)
+        Whole::copy(&*self.0)
     }
 }
 
@@ -110,7 +121,7 @@ impl Dynamic {
     pub(super) fn of<D: Shadow>(delta: D) -> Self {
         match cast::<D, f64>(delta).or_else(|delta| cast::<D, f32>(delta).map(f64::from)) {
             Ok(number) => Self(Content::Number(number)),
-            Err(delta) => Self(Content::Whole(Box::new(delta))),
+            Err(delta) => Self(Content::Whole(Typed::new(delta))),
         }
     }
 
@@ -121,7 +132,7 @@ impl Dynamic {
 
     fn opened(&mut self) -> &mut Content {
         self.0 = match std::mem::replace(&mut self.0, Content::Zero) {
-            Content::Whole(whole) => whole.open().0,
+            Content::Whole(mut whole) => whole.0.open().0,
             open => open,
         };
         &mut self.0
@@ -138,7 +149,7 @@ impl Delta for Dynamic {
         match &mut self.0 {
             Content::Zero => {}
             Content::Number(number) => Delta::scale(number, factor),
-            Content::Whole(whole) => Whole::scale(&mut **whole, factor),
+            Content::Whole(whole) => Whole::scale(&mut *whole.0, factor),
             Content::List(list) => Delta::scale(list, factor),
             Content::Members(members) => members.fields.iter_mut().for_each(|(_, field)| Delta::scale(field, factor)),
         }
@@ -148,7 +159,7 @@ impl Delta for Dynamic {
         match &self.0 {
             Content::Zero => true,
             Content::Number(number) => *number == 0.0,
-            Content::Whole(whole) => Whole::vanishes(&**whole),
+            Content::Whole(whole) => Whole::vanishes(&*whole.0),
             Content::List(list) => Delta::vanishes(list),
             Content::Members(members) => members.fields.iter().all(|(_, field)| Delta::vanishes(field)),
         }
@@ -158,7 +169,7 @@ impl Delta for Dynamic {
         match &self.0 {
             Content::Zero => 0,
             Content::Number(_) => 1,
-            Content::Whole(whole) => Whole::stored(&**whole),
+            Content::Whole(whole) => Whole::stored(&*whole.0),
             Content::List(list) => Delta::stored(list),
             Content::Members(members) => members.fields.iter().map(|(_, field)| Delta::stored(field)).sum(),
         }
@@ -168,9 +179,9 @@ impl Delta for Dynamic {
         match (&mut self.0, other.0) {
             (_, Content::Zero) => {}
             (sum @ Content::Zero, term) => *sum = term,
-            (Content::Whole(sum), term) => Whole::add(&mut **sum, Self(term)),
+            (Content::Whole(sum), term) => Whole::add(&mut *sum.0, Self(term)),
             (_, Content::Whole(mut term)) => {
-                Whole::add(&mut *term, std::mem::replace(self, Self::zero()));
+                Whole::add(&mut *term.0, std::mem::replace(self, Self::zero()));
                 self.0 = Content::Whole(term);
             }
             (Content::Number(sum), Content::Number(term)) => *sum += term,
@@ -192,10 +203,10 @@ impl Shadow for Dynamic {
             Content::Number(number) => To::from_number(number),
             Content::List(list) => To::from_list(list.0),
             Content::Members(members) => To::from_members(members),
-            Content::Whole(whole) if (&*whole as &dyn Any).is::<To>() => {
-                *(whole as Box<dyn Any>).downcast().expect("that is its type")
+            Content::Whole(mut whole) if (&*whole.0 as &dyn Any).is::<To>() => {
+                take((&mut *whole.0 as &mut dyn Any).downcast_mut::<To>().expect("that is its type"))
             }
-            Content::Whole(whole) => match whole.open().0 {
+            Content::Whole(mut whole) => match whole.0.open().0 {
                 Content::Members(members) => To::from_tuple(members),
                 open => Self(open).reshape(),
             },
@@ -205,7 +216,7 @@ impl Shadow for Dynamic {
     fn take_run(&mut self, start: usize, len: usize) -> Self {
         match &mut self.0 {
             Content::Zero => Self::zero(),
-            Content::Whole(whole) => Whole::take_run(&mut **whole, start, len),
+            Content::Whole(whole) => Whole::take_run(&mut *whole.0, start, len),
             Content::List(list) => Shadow::take_run(list, start, len),
             Content::Number(_) | Content::Members(_) => mismatch(),
         }
@@ -216,7 +227,7 @@ impl Shadow for Dynamic {
             self.0 = Content::List(Delta::zero());
         }
         match &mut self.0 {
-            Content::Whole(whole) => Whole::add_run(&mut **whole, start, terms),
+            Content::Whole(whole) => Whole::add_run(&mut *whole.0, start, terms),
             Content::List(list) => Shadow::add_run(list, start, terms),
             _ => mismatch(),
         }

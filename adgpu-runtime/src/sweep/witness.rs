@@ -30,6 +30,12 @@ impl<T: ?Sized> Witness<T> {
         Self(PhantomData)
     }
 
+    /// The same behind a reference, so that a closure which uses it borrows no variable.
+    #[inline(always)]
+    pub fn lasting<'w>() -> &'w Self {
+        &Self(PhantomData)
+    }
+
     /// Says that it is the type of this value.
     #[inline(always)]
     pub fn is_of(self, _: &T) {}

@@ -1,0 +1,5 @@
+//! How loops are recorded: the tape, sums that are reversed early, and rayon.
+
+mod parallel;
+mod sums;
+mod tape;
