@@ -6,7 +6,7 @@ use proc_macro2::{Ident, TokenStream};
 use quote::{ToTokens, format_ident, quote, quote_spanned};
 
 use super::sweeps::{Program, delta, record, wanted};
-use super::tape::counted_head;
+use super::tape::recorded_loop;
 use super::{hygienic, local};
 use crate::ir::printer::Formulas;
 use crate::ir::{Block, Control, Event, Frame, Note, Operation, Region, Sources, Statement, Var, Variables};
@@ -106,6 +106,7 @@ impl<'f> Code<'f> {
         let (result, value) = match statement {
             Statement::Passive(code) | Statement::Position(code) | Statement::Inert(code, _) => return code.clone(),
             Statement::Aside(..) => return TokenStream::new(),
+            Statement::Evenness(_, link) => return recorded.map(|_| link.clone()).unwrap_or_default(),
             Statement::Special(special) => (special.result, self.special(special, recorded)),
             Statement::Witness(_) | Statement::Copy { .. } | Statement::Hold { .. } => return TokenStream::new(),
             Statement::Veto(veto) => return recorded.map(|_| self.veto(veto)).unwrap_or_default(),
@@ -164,8 +165,11 @@ impl<'f> Code<'f> {
     fn control(&mut self, control: &Control) -> TokenStream {
         let mut arms = TokenStream::new();
         for arm in &control.arms {
-            let head = control.counted_by.map_or_else(|| arm.head.clone(), |id| counted_head(&arm.head, id));
-            arms.extend([head, self.block(&arm.body)]);
+            let (head, body) = (&arm.head, self.block(&arm.body));
+            arms.extend(match control.recorded_as {
+                Some((id, form)) => recorded_loop(id, form, head, &body, self.events.get(&Event::Renew(id))),
+                None => quote!(#head #body),
+            });
         }
         let code = match &control.frame {
             Frame::Bare => arms,

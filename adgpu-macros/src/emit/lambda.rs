@@ -78,7 +78,7 @@ impl Code<'_> {
         let forward = self.forward(&program, &linearised.forward, |this, body| {
             let flags = this.unpack_flags(lambda.output, &lambda.parameters);
             let unseen = this.unseen_change(lambda);
-            hygienic!({ #flags #unseen returned.returned_by(|| #body) })
+            hygienic!({ #flags #unseen returned.returned_by(#[cfg_attr(not(debug_assertions), inline(always))] || #body) })
         });
         let captures =
             lambda.captures.iter().fold(quote!(__adgpu::Constant), |rest, _| quote!(__adgpu::Tuple<(_, #rest)>));

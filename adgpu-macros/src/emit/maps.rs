@@ -6,11 +6,13 @@ use quote::{quote, quote_spanned};
 use super::local;
 use super::sweeps::{Program, Sweep, member_numbers, nested, nested_slot, record, wanted};
 use crate::ir::{Argument, Place, Step, Var};
+use crate::transform::loops::Reach;
 use crate::transform::program::{Input, Map};
 
 impl Program<'_> {
-    pub(super) fn map(&self, map: &Map, sweep: Sweep) -> TokenStream {
-        let emitter = Emitter { program: self, sweep };
+    /// The sweep has made room for what is `reached`.
+    pub(super) fn map(&self, map: &Map, sweep: Sweep, reached: &[Reach]) -> TokenStream {
+        let emitter = Emitter { program: self, sweep, reached };
         match map {
             Map::Copy { from, to, alike, span } => emitter.copy(from.as_ref(), to, *alike, *span),
             Map::Apply { record, inputs, output, is_open: false, wanted, span } => match sweep {
@@ -31,9 +33,22 @@ impl Program<'_> {
         }
     }
 
+    /// Makes room for the elements up to the position `last`.
+    pub(super) fn reach(&self, reach: &Reach, last: &TokenStream) -> TokenStream {
+        let list = Emitter { program: self, sweep: Sweep::Adjoint, reached: &[] }.lens(&reach.list, Span::call_site());
+        let code = quote!(__adgpu::reach(#list, #last););
+        if reach.is_written { code } else { self.if_wanted(reach.list.root, code) }
+    }
+
+    /// An element's adjoint costs memory and time, which a constant must not, nor a fixed point's parameters until the end.
+    fn if_wanted(&self, root: Var, code: TokenStream) -> TokenStream {
+        let wanted = wanted(&[self.linearised.sources.get(&root).copied().unwrap_or(0)]);
+        if self.inputs.len() > 1 { quote!(if #wanted.has(0) { #code }) } else { code }
+    }
+
     /// That of a call which is lent its arguments' tangents.
     pub(super) fn eager_exchange(&self, map: &Map) -> Exchange {
-        Emitter { program: self, sweep: Sweep::Eager }.exchange(map)
+        Emitter { program: self, sweep: Sweep::Eager, reached: &[] }.exchange(map)
     }
 }
 
@@ -48,6 +63,7 @@ pub(super) struct Exchange {
 struct Emitter<'e> {
     program: &'e Program<'e>,
     sweep: Sweep,
+    reached: &'e [Reach],
 }
 
 impl Emitter<'_> {
@@ -62,7 +78,7 @@ impl Emitter<'_> {
 
     fn copy(&self, from: Option<&Place>, to: &Place, alike: bool, span: Span) -> TokenStream {
         let (target, moved) = (self.lens(to, span), local("moved"));
-        let Some(source) = from.map(|from| self.lens(from, span)) else {
+        let Some((from, source)) = from.map(|from| (from, self.lens(from, span))) else {
             return quote_spanned!(span=> __adgpu::clear(#target););
         };
         match self.sweep {
@@ -72,7 +88,8 @@ impl Emitter<'_> {
             }
             Sweep::Adjoint => {
                 let value = convert(!alike, quote_spanned!(span=> __adgpu::take(#target)), span);
-                quote_spanned!(span=> let #moved = #value; __adgpu::add(#source, #moved);)
+                let give = self.give(from, quote!(#moved), span);
+                quote_spanned!(span=> let #moved = #value; #give)
             }
         }
     }
@@ -106,9 +123,7 @@ impl Emitter<'_> {
             (inputs.iter().map(|input| self.fetch("lend", input.place.as_ref(), span)), wanted(sources));
         let give_back = inputs.iter().enumerate().filter_map(|(k, input)| {
             let (input, field) = (input.place.as_ref()?, syn::Index::from(k));
-            let give = self.give(input, quote_spanned!(span=> #lent.#field), span);
-
-            Some(self.if_wanted(input, &wanted, k, give))
+            Some(self.give(input, convert(self.may_differ(input), quote_spanned!(span=> #lent.#field), span), span))
         });
         quote_spanned! {span=>
             let #moved = __adgpu::take(#target);
@@ -118,29 +133,24 @@ impl Emitter<'_> {
         }
     }
 
-    /// An element's adjoint costs memory and time, which a constant must not, nor a fixed point's parameters until the end.
-    fn if_wanted(&self, place: &Place, wanted: &TokenStream, k: usize, give: TokenStream) -> TokenStream {
-        if self.program.inputs.len() > 1 && place.positions().next().is_some() {
-            quote!(if #wanted.has(#k) { #give })
-        } else {
-            give
-        }
+    /// Adds `value` to the adjoint at `place`, which is only read.
+    fn give(&self, place: &Place, value: TokenStream, span: Span) -> TokenStream {
+        let lens = self.lens_within(place, span, true);
+        let code = quote_spanned!(span=> __adgpu::add(#lens, #value););
+        if place.positions().next().is_some() { self.program.if_wanted(place.root, code) } else { code }
     }
 
     fn exchange(&self, map: &Map) -> Exchange {
-        let (result, slots, sources, span): (_, Vec<_>, _, _) = match map {
-            Map::Apply { inputs, output, wanted, span, .. } => (
-                Some(output.root),
-                inputs.iter().map(|input| Slot::Operand(input.place.clone())).collect(),
-                wanted,
-                *span,
-            ),
-            Map::Call { result, arguments, wanted, span, .. } => {
-                (*result, arguments.iter().map(Slot::Argument).collect(), wanted, *span)
+        let (result, slots, span): (_, Vec<_>, _) = match map {
+            Map::Apply { inputs, output, span, .. } => {
+                (Some(output.root), inputs.iter().map(|input| Slot::Operand(input.place.clone())).collect(), *span)
+            }
+            Map::Call { result, arguments, span, .. } => {
+                (*result, arguments.iter().map(Slot::Argument).collect(), *span)
             }
             Map::Copy { .. } => unreachable!("a copy has no record"),
         };
-        let (lent, wanted, is_adjoint) = (local("lent"), wanted(sources), self.sweep == Sweep::Adjoint);
+        let (lent, is_adjoint) = (local("lent"), self.sweep == Sweep::Adjoint);
         let roots: Vec<_> = slots.iter().flat_map(Slot::places).map(|(place, _)| place.root).collect();
         let (mut deltas, mut give_back) = (Vec::new(), Vec::new());
         for (k, slot) in slots.iter().enumerate() {
@@ -159,12 +169,12 @@ impl Emitter<'_> {
                 let (function, lens) = (Ident::new(how, span), self.lens(place, span));
                 let (field, others) = (nested_slot(k + 1), std::iter::repeat_n(quote!(.0 .1), n));
                 let inner = is_closure.then(|| quote!(#(#others)* .0 .0));
-                let give = quote_spanned!(span=> __adgpu::add(#lens, #lent #field #inner););
-                let is_term = matches!(slot, Slot::Operand(_));
-                give_back.extend(
-                    (how != "read")
-                        .then(|| if is_term && is_adjoint { self.if_wanted(place, &wanted, k, give) } else { give }),
-                );
+                let value = quote_spanned!(span=> #lent #field #inner);
+                give_back.push(match how {
+                    "read" => TokenStream::new(),
+                    "lend" if matches!(slot, Slot::Operand(_)) => self.give(place, value, span),
+                    _ => quote_spanned!(span=> __adgpu::add(#lens, #value);),
+                });
                 parts.push(quote_spanned!(span=> __adgpu::#function(#lens)));
             }
             let captures =
@@ -194,17 +204,23 @@ impl Emitter<'_> {
         convert(self.may_differ(place), quote_spanned!(span=> __adgpu::#how(#lens)), span)
     }
 
-    fn give(&self, place: &Place, value: TokenStream, span: Span) -> TokenStream {
-        let (lens, value) = (self.lens(place, span), convert(self.may_differ(place), value, span));
-        quote_spanned!(span=> __adgpu::add(#lens, #value);)
-    }
-
     /// Whether the derivative at `place` has a type of its own, which may not be the one that its user takes.
     fn may_differ(&self, place: &Place) -> bool {
         !(self.program.variables[place.root].typed_by_callee && place.path.is_empty())
     }
 
     fn lens(&self, place: &Place, span: Span) -> TokenStream {
+        self.lens_within(place, span, false)
+    }
+
+    /// A list that is only read has room only if it is wanted. `is_wanted` says that the code runs only then.
+    fn lens_within(&self, place: &Place, span: Span, is_wanted: bool) -> TokenStream {
+        let is_reached = |depth: usize, position: Var| {
+            let fits = |reach: &Reach| {
+                reach.list.root == place.root && reach.list.path == place.path[..depth] && reach.position == position
+            };
+            self.reached.iter().any(|reach| fits(reach) && (is_wanted || reach.is_written))
+        };
         let (root, name) =
             (self.program.delta(place.root, self.sweep), |var: &Var| self.borrowed(&self.program.variables[*var].name));
         // The call has the user's span, so that a step which cannot be taken is reported there, and once.
@@ -212,7 +228,7 @@ impl Emitter<'_> {
             true => quote_spanned!(span=> &mut #root),
             false => quote_spanned!(span=> ::core::convert::identity(&mut #root)),
         };
-        place.path.iter().fold(whole, |lens, step| match step {
+        place.path.iter().enumerate().fold(whole, |lens, (depth, step)| match step {
             Step::Field(member) => {
                 let numbers = member_numbers(member);
                 quote_spanned!(span=> __adgpu::field::<#numbers, _, _>(#lens))
@@ -223,8 +239,9 @@ impl Emitter<'_> {
             }
             Step::Nth(position) => quote_spanned!(span=> __adgpu::at(#lens, #position)),
             Step::At(position) => {
-                let position = name(position);
-                quote_spanned!(span=> __adgpu::at(#lens, *#position))
+                let (function, position) =
+                    (Ident::new(if is_reached(depth, *position) { "reached" } else { "at" }, span), name(position));
+                quote_spanned!(span=> __adgpu::#function(#lens, *#position))
             }
             Step::Run(start, len) => {
                 let (start, len) = (name(start), name(len));

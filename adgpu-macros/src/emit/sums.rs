@@ -6,7 +6,7 @@ use quote::{ToTokens, quote};
 use super::sweeps::{Program, Sweep};
 use super::tape::slot_of;
 use super::{hygienic, local};
-use crate::ir::Var;
+use crate::ir::{LoopForm, Var};
 use crate::transform::loops::Sum;
 use crate::transform::program::{self, Loop};
 
@@ -60,9 +60,16 @@ impl Program<'_> {
             let (name, through) = (&variable.name, variable.behind_reference.then(|| quote!(*)));
             quote!(__adgpu::noise(#ty, #is_differentiable, &#through #name)?)
         }));
+        // A loop that ends within its first strip never looks at the tape.
+        let (first, due_now) = match each.form {
+            LoopForm::Strips => {
+                (quote!(::core::option::Option::None), quote!(#due.get_or_insert_with(__adgpu::first_due)))
+            }
+            _ => (quote!(__adgpu::first_due()), quote!(&mut #due)),
+        };
         [
-            quote!(let mut #due = __adgpu::first_due();),
-            hygienic!(#slot.1.check((&mut #due, &mut #recorder), wanted, #reversal, || ::core::option::Option::Some(#noise));),
+            quote!(let mut #due = #first;),
+            hygienic!(#slot.1.check((#due_now, &mut #recorder), wanted, #reversal, || ::core::option::Option::Some(#noise));),
         ]
     }
 

@@ -5,7 +5,7 @@ use std::collections::{BTreeSet, HashMap};
 use proc_macro2::{Ident, Literal, TokenStream};
 use quote::quote;
 
-use super::tape::{entry, recorded, saved, slot};
+use super::tape::{entry, recorded, saved, slot, strides};
 use super::{hygienic, local};
 use crate::ir::{Member, Note, Statement, Var, Variables};
 use crate::transform::linearise::Linearised;
@@ -116,7 +116,15 @@ impl<'p> Program<'p> {
         let mutabilities =
             own.clone().filter(|&&var| self.variables[var].may_be_reference).map(|&var| super::flags::is_mutable(var));
         let witnesses = own.map(|&var| delta(var, self.variables)).chain(mutabilities);
-        let (slots, sums) = (self.empty_slots(), self.sum_declarations());
+        let mut conditions = Vec::new();
+        self.linearised.forward.walk(&mut |statement| {
+            if let Statement::Note(Note::Recorded(recorded, _)) = statement
+                && let Statement::Evenness(witness, _) = &**recorded
+            {
+                conditions.push(witness.clone());
+            }
+        });
+        let (witnesses, slots, sums) = (witnesses.chain(conditions), self.empty_slots(), self.sum_declarations());
         quote!(#(let #witnesses = __adgpu::Witness::new();)* #slots #sums)
     }
 
@@ -198,7 +206,9 @@ impl<'p> Program<'p> {
     fn parts(&self, parts: &[Part], level: Option<&Loop>, sweep: Sweep) -> TokenStream {
         ordered(parts, sweep, |part| match part {
             Part::Segment(segment) => {
-                let (slot, maps) = (slot(part), ordered(&segment.maps, sweep, |map| self.map(map, sweep)));
+                let reached =
+                    level.filter(|_| sweep == Sweep::Adjoint).map_or(&[][..], |each| &self.facts[&each.id].reached);
+                let (slot, maps) = (slot(part), ordered(&segment.maps, sweep, |map| self.map(map, sweep, reached)));
                 let saved = saved(segment, level, self.variables);
                 match (segment.is_certain, level) {
                     (true, _) => quote!(let #saved = #slot; #maps),
@@ -224,7 +234,12 @@ impl<'p> Program<'p> {
         let read = if sweep == Sweep::Adjoint { quote!(rewind) } else { quote!(replay) };
         let ([slots, positions], body) = (entry(each, self.variables), self.parts(&each.parts, Some(each), sweep));
         let locals = self.facts[&each.id].locals.iter().map(|&var| self.declare(var, None, sweep));
-        hygienic!(for stretch in #run.#read() { for (#slots, positions) in stretch { let #positions = &positions; #(#locals)* #body } })
+        let reached = self.facts[&each.id].reached.iter().filter(|_| sweep == Sweep::Adjoint).map(|reach| {
+            let k = each.positions().range(..reach.position).count();
+            self.reach(reach, &hygienic!(stretch.largest(#k)))
+        });
+        let strides = strides(each, self.variables);
+        hygienic!(for stretch in #run.#read(#strides) { #(#reached)* for (#slots, positions) in stretch { let #positions = &positions; #(#locals)* #body } })
     }
 }
 

@@ -5,13 +5,13 @@
 
 use std::collections::HashMap;
 
-use proc_macro2::{Ident, TokenStream};
+use proc_macro2::{Ident, TokenStream, TokenTree};
 use quote::quote;
 
 use super::maps::Exchange;
 use super::sweeps::{Program, Sweep, record};
 use super::{hygienic, local};
-use crate::ir::{Event, Var, Variables};
+use crate::ir::{Event, LoopForm, Stride, Var, Variables};
 use crate::transform::program::{self, Loop, Map, Part, Segment};
 
 pub fn slot(part: &Part) -> Ident {
@@ -48,9 +48,22 @@ pub fn entry(each: &Loop, variables: &Variables) -> [TokenStream; 2] {
     [quote!((#(#slots,)*)), quote!([#(#positions),*])]
 }
 
+/// The strides of those positions, where they are known.
+pub fn strides(each: &Loop, variables: &Variables) -> TokenStream {
+    let strides = each.positions().into_iter().map(|var| match &variables[var].stride {
+        _ if var.0 < each.first_local => quote!(::core::option::Option::Some(0)),
+        Some(Stride { step, condition: None }) => quote!(::core::option::Option::Some(#step)),
+        Some(Stride { step, condition: Some(flag) }) => {
+            quote!(__adgpu::Flag::holds(__adgpu::known(#flag)).then_some(#step))
+        }
+        None => quote!(::core::option::Option::None),
+    });
+    quote!([#(#strides),*])
+}
+
 /// The run of a loop, given a reference to what its slot holds for that.
 pub fn recorded(each: &Loop, held: TokenStream) -> TokenStream {
-    if each.jumps { quote!(#held.run()) } else { held }
+    if each.jumps() { quote!(#held.run()) } else { held }
 }
 
 pub fn if_eager(code: TokenStream) -> TokenStream {
@@ -63,7 +76,8 @@ impl Program<'_> {
         let mut events = HashMap::new();
         self.level_events(&self.linearised.parts, None, &mut events);
         for (k, maps) in self.linearised.eager.iter().flatten().enumerate() {
-            events.insert(Event::Tangent(k), if_eager(maps.iter().map(|map| self.map(map, Sweep::Eager)).collect()));
+            events
+                .insert(Event::Tangent(k), if_eager(maps.iter().map(|map| self.map(map, Sweep::Eager, &[])).collect()));
         }
         for map in program::maps(&self.linearised.parts) {
             let Some(call) = map.record().filter(|call| self.linearised.borrowers.contains(call)) else { continue };
@@ -97,14 +111,14 @@ impl Program<'_> {
     /// What a slot holds until its part has run.
     fn empty(&self, part: &Part) -> TokenStream {
         let Part::Loop(each) = part else { return quote!(::core::option::Option::None) };
-        let run = if each.jumps { quote!(__adgpu::Recorder::IDLE) } else { quote!(__adgpu::Run::EMPTY) };
+        let run = if each.jumps() { quote!(__adgpu::Recorder::IDLE) } else { quote!(__adgpu::Run::EMPTY) };
         if self.facts[&each.id].sum.is_some() { quote!((#run, __adgpu::Sum::new())) } else { run }
     }
 
     fn level_events(&self, parts: &[Part], level: Option<&Loop>, events: &mut HashMap<Event, TokenStream>) {
         for part in parts {
             let slot = slot(part);
-            let place = if level.is_some_and(|each| each.jumps) { quote!((*#slot)) } else { quote!(#slot) };
+            let place = if level.is_some_and(|each| each.jumps()) { quote!((*#slot)) } else { quote!(#slot) };
             match part {
                 Part::Segment(segment) => {
                     let saved = saved(segment, level, self.variables);
@@ -133,15 +147,25 @@ impl Program<'_> {
     fn loop_events(&self, each: &Loop, place: &TokenStream, events: &mut HashMap<Event, TokenStream>) {
         let (id, facts, recorder) = (each.id, &self.facts[&each.id], recorder(each.id));
         let run = if facts.sum.is_some() { quote!(#place.0) } else { place.clone() };
-        let current = if each.jumps { run.clone() } else { quote!(#recorder) };
+        let current = match each.form {
+            LoopForm::Jumping => run.clone(),
+            LoopForm::Uncounted | LoopForm::Counted => quote!(#recorder),
+            LoopForm::Strips => quote!(#recorder.recorder),
+        };
         let [due, check] = facts.sum.as_ref().map(|sum| self.sum_check(each, sum, place, &current)).unwrap_or_default();
         let locals = facts.locals.iter().filter(|_| self.linearised.eager.is_some());
         let locals = locals.map(|&var| self.declare(var, None, Sweep::Eager));
         let [slots, positions] = entry(each, self.variables);
-        let expectation = (!each.is_counted).then(|| hygienic!(#current.expect_few(wanted.discards());));
-        let binding = (!each.jumps).then(|| quote!(let mut));
-        events.insert(Event::Enter(id), quote!(#binding #current = __adgpu::Recorder::start(); #expectation #due));
-        if each.jumps {
+        let start = match each.form {
+            LoopForm::Jumping => hygienic!(#run = __adgpu::Recorder::start(); #run.expect_few(wanted.discards());),
+            LoopForm::Uncounted => {
+                hygienic!(let mut #recorder = __adgpu::Recorder::start(); #recorder.expect_few(wanted.discards());)
+            }
+            LoopForm::Counted => quote!(let mut #recorder = __adgpu::Recorder::start();),
+            LoopForm::Strips => hygienic!(let mut #recorder = __adgpu::Strips::start(wanted.discards());),
+        };
+        events.insert(Event::Enter(id), quote!(#start #due));
+        if each.jumps() {
             let empty = each.parts.iter().map(|part| self.empty(part));
             let begin = hygienic!(#check let #slots = #current.begin(wanted.discards(), (#(#empty,)*)); #(#locals)*);
             return events.extend([(Event::Begin(id), begin), (Event::Leave(id), TokenStream::new())]);
@@ -157,18 +181,42 @@ impl Program<'_> {
                 declarations.extend(quote!(let mut #slot = #empty;));
             }
         }
+        let (strides, is_in_strips) = (strides(each, self.variables), each.form == LoopForm::Strips);
+        events.extend(is_in_strips.then(|| (Event::Renew(id), quote!(#check #recorder.renew();))));
+        let [check, discards] = [check, hygienic!(wanted.discards(),)].map(|code| (!is_in_strips).then_some(code));
         events.extend([
             (Event::Begin(id), quote!(#check #declarations #(#locals)*)),
-            (Event::End(id), hygienic!({ #unpacking #recorder.push(wanted.discards(), #slots, #positions); })),
+            (Event::End(id), hygienic!({ #unpacking #recorder.push(#discards #slots, #positions, #strides); })),
             (Event::Leave(id), quote!(#run = #recorder.finish();)),
         ]);
     }
 }
 
-/// The head of a `for` loop, with an iterator that the loop's recorder has seen.
-pub fn counted_head(head: &TokenStream, id: usize) -> TokenStream {
-    let mut tokens = head.clone().into_iter();
-    let start: TokenStream = tokens.by_ref().take_while(|token| token.to_string() != "in").collect();
+/// A loop of the forward sweep, given the `head` and the `body` that it has in the function.
+pub fn recorded_loop(
+    id: usize,
+    form: LoopForm,
+    head: &TokenStream,
+    body: &TokenStream,
+    renewal: Option<&TokenStream>,
+) -> TokenStream {
+    let is_word = |word: &'static str| move |token: &TokenTree| matches!(token, TokenTree::Ident(name) if name == word);
+    let mut tokens = head.clone().into_iter().skip_while(|token| !is_word("for")(token)).skip(1);
+    let pattern: TokenStream = tokens.by_ref().take_while(|token| !is_word("in")(token)).collect();
     let (items, recorder) = (tokens.collect::<TokenStream>(), recorder(id));
-    hygienic!(#start in #recorder.expecting(wanted.discards(), #items))
+    match form {
+        LoopForm::Jumping | LoopForm::Uncounted => quote!(#head #body),
+        LoopForm::Counted => hygienic!(for #pattern in #recorder.expecting(wanted.discards(), #items) #body),
+        LoopForm::Strips => hygienic! {
+            match #recorder.expecting(#items) {
+                mut items => 'strips: loop {
+                    while #recorder.has_room() {
+                        let ::core::option::Option::Some(#pattern) = ::core::iter::Iterator::next(&mut items) else { break 'strips };
+                        #body
+                    }
+                    #renewal
+                },
+            }
+        },
+    }
 }

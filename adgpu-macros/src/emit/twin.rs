@@ -375,7 +375,7 @@ fn forward_sweep(variant: &Variant) -> TokenStream {
         hygienic!({
             #flags
             #borrowing
-            let value = __adgpu::Witness::<#whole>::new().returned_by(|| #body);
+            let value = __adgpu::Witness::<#whole>::new().returned_by(#[cfg_attr(not(debug_assertions), inline(always))] || #body);
             #answering
             value
         })

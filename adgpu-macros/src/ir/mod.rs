@@ -17,9 +17,9 @@ mod walk;
 
 pub use call::{Argument, Call, Callee, Capture, Lambda, Method};
 pub use condition::{Condition, Veto};
-pub use place::{Member, Place, Step, Var, Variable, Variables};
+pub use place::{Member, Place, Step, Stride, Var, Variable, Variables};
 use proc_macro2::{Ident, Span, TokenStream};
-pub use record::{Event, Form, Inner, Note, Sources, Special};
+pub use record::{Event, Form, Inner, LoopForm, Note, Sources, Special};
 pub use region::{Handing, Operation, Region, Written, WrittenStep};
 
 /// A lowered function body.
@@ -65,6 +65,8 @@ pub enum Statement {
     Passive(TokenStream),
     /// The same, where it only computes a position or a count.
     Position(TokenStream),
+    /// Tells the compiler the condition of a [`Stride`]. It never runs.
+    Evenness(Ident, TokenStream),
     /// Types that the compiler is asked about at the end of the function, when it knows them.
     Deferred {
         witnesses: Vec<Ident>,
@@ -117,8 +119,8 @@ pub struct Control {
     pub frame: Frame,
     pub arms: Vec<Arm>,
     pub runs: Runs,
-    /// In a forward sweep, the number of this `for` loop if its recorder is to see the iterator.
-    pub counted_by: Option<usize>,
+    /// In a forward sweep, its number in the linear program and its form, if it is a loop there.
+    pub recorded_as: Option<(usize, LoopForm)>,
 }
 
 #[derive(Clone)]

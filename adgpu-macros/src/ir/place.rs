@@ -34,8 +34,17 @@ pub struct Variable {
     pub is_kept: bool,
     /// What it stands for outside the closure or the marked loop that captures it.
     pub origin: Option<Place>,
+    /// How it moves from one iteration to the next, if it is an index that is declared in a loop.
+    pub stride: Option<Stride>,
     /// How often the code names it for any purpose but to load it whole.
     pub other_uses: usize,
+}
+
+#[derive(Clone)]
+pub struct Stride {
+    pub step: isize,
+    /// The witness of a flag that must hold for it, if it depends on the type of what is indexed.
+    pub condition: Option<Ident>,
 }
 
 #[derive(Clone, Default)]
@@ -56,6 +65,7 @@ impl Variables {
             has_state: false,
             is_kept: false,
             origin: None,
+            stride: None,
             other_uses: 0,
         });
         Var(self.0.len() - 1)

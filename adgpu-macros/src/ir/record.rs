@@ -59,6 +59,8 @@ pub enum Event {
     Begin(usize),
     /// Ends one, in a loop without jumps.
     End(usize),
+    /// Stands between two strips of a loop.
+    Renew(usize),
     /// Stands after a loop.
     Leave(usize),
     /// Applies this one of the groups of maps whose tangents are taken at once.
@@ -71,3 +73,15 @@ pub enum Event {
 
 /// For each operand, a bit for each input of the function that it may depend on.
 pub type Sources = Vec<u64>;
+
+/// How a loop is recorded.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum LoopForm {
+    /// An iteration may end before the end of the body.
+    Jumping,
+    /// It has no iterator that could tell its length.
+    Uncounted,
+    Counted,
+    /// The same for an innermost loop, which then runs in strips.
+    Strips,
+}

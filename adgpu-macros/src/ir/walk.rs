@@ -82,7 +82,9 @@ impl Statement {
     pub fn accesses(&self) -> (Vec<Place>, Vec<Var>) {
         let whole = |vars: &[Var]| vars.iter().map(|&var| var.into()).collect();
         match self {
-            Self::Passive(_) | Self::Position(_) | Self::Inert(..) | Self::Deferred { .. } => Default::default(),
+            Self::Passive(_) | Self::Position(_) | Self::Inert(..) | Self::Deferred { .. } | Self::Evenness(..) => {
+                Default::default()
+            }
             Self::Witness(_) | Self::Veto(_) | Self::Control(_) | Self::Aside(..) | Self::Note(_) => Default::default(),
             Self::Special(special) => (whole(&special.operands), vec![special.result]),
             Self::Copy { from, to, .. } => (from.iter().cloned().collect(), vec![to.root]),

@@ -15,13 +15,19 @@ use crate::analysis::survey::NodeNote;
 use crate::ir::formula::Op;
 use crate::ir::types::Kind;
 use crate::ir::{Block, Callee, Frame, Handing, Runs, Statement, Step, Var};
+use crate::parse::scan::Scan;
 use crate::parse::syntax::{self, Key};
 
 impl<'a> Lowering<'a> {
-    /// The head and the body of a loop that gives `body` each item.
-    pub(super) fn each(&mut self, chain: &Chain<'a>, body: impl FnOnce(&mut Self, Value)) -> (TokenStream, Block) {
+    /// The head and the body of a loop that gives `body` each item. `scan` is that of the whole loop.
+    pub(super) fn each(
+        &mut self,
+        chain: &Chain<'a>,
+        scan: Option<&Scan>,
+        body: impl FnOnce(&mut Self, Value),
+    ) -> (TokenStream, Block) {
         let start = self.survey.graph.now();
-        let (pattern, body) = self.repeating(|this| {
+        let (pattern, body) = self.repeating_with(scan.filter(|_| chain.lets.is_empty()), |this| {
             let mut pattern = TokenStream::new();
             let body = this.nested(Destination::Nowhere, |this, _| {
                 let item;
@@ -42,7 +48,7 @@ impl<'a> Lowering<'a> {
     }
 
     pub(super) fn for_each(&mut self, chain: &Chain<'a>, body: impl FnOnce(&mut Self, Value)) {
-        let arm = self.each(chain, body);
+        let arm = self.each(chain, None, body);
         self.construct(Destination::Nowhere, Frame::Bare, vec![arm], Runs::Repeatedly);
     }
 
@@ -54,14 +60,19 @@ impl<'a> Lowering<'a> {
                 let value = self.value_of(item, span);
                 (value.code.clone(), value)
             }
-            Item::Element(base) | Item::Run(base, _) => {
+            Item::Index(stride) => {
+                let (pattern, value) = self.next_item(&Item::Passive(Kind::Discrete), span);
+                value.root.into_iter().for_each(|index| self.note_stride(index, *stride));
+                (pattern, value)
+            }
+            Item::Element(base, stride) | Item::Run(base, stride, _) => {
                 let [count, real] = [Kind::Discrete, Kind::Unknown].map(|kind| self.temporary(kind, false, span));
                 let [k, name] = [count, real].map(|var| self.variables[var].name.clone());
+                self.note_stride(count, *stride);
                 let source = match item {
-                    Item::Run(_, stride) => {
-                        let stride = stride.map(|stride| self.variables[stride].name.clone());
-                        let start =
-                            stride.map_or(count, |stride| self.number(quote_spanned!(span=> #k * #stride), span));
+                    Item::Run(.., size) => {
+                        let size = size.map(|size| self.variables[size].name.clone());
+                        let start = size.map_or(count, |size| self.number(quote_spanned!(span=> #k * #size), span));
                         let len = self.number(quote_spanned!(span=> #name.len()), span);
                         self.run_of(base, start, len)
                     }
@@ -154,7 +165,7 @@ impl<'a> Lowering<'a> {
 
     /// A new `Vec` of the chain's items.
     pub(super) fn listed_items(&mut self, key: Key, chain: &Chain<'a>, span: Span) -> Value {
-        self.accumulate(key, span, chain, empty_list(span), |this, list, item| this.append(list, &item, span))
+        self.accumulate(key, span, chain, empty_list(span), |this, list, item| this.append(list, &item, Some(1), span))
     }
 
     /// `collect`. No item is made after one at which the collection stops.
@@ -169,7 +180,7 @@ impl<'a> Lowering<'a> {
             self.push(Statement::Deferred { witnesses: vec![stops.clone(), target.clone()], question });
         }
         let list = self.accumulate(Key::of(method), span, &chain, empty_list(span), |this, list, item| {
-            this.append(list, &item, span);
+            this.append(list, &item, Some(1), span);
             let list = &list.code;
             if may_stop {
                 this.run(quote_spanned!(span=> if __adgpu::is_complete(#stops, &#list) { break; }));

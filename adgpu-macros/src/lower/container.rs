@@ -24,7 +24,7 @@ impl<'a> Lowering<'a> {
             ("pop", []) => return Some(self.pop(call)),
             ("push", [element]) => {
                 let (list, element) = (self.changed(call), self.value(element));
-                self.append(&list, &element, span);
+                self.append(&list, &element, None, span);
             }
             ("extend", [elements]) => {
                 let (list, chain) = (self.changed(call), self.chain(elements));
@@ -32,7 +32,7 @@ impl<'a> Lowering<'a> {
                     let code = &element.code;
                     let owned =
                         if element.borrow == Borrow::Shared { quote_spanned!(span=> *#code) } else { code.clone() };
-                    this.append(&list, &element.wrapped(owned, span), span);
+                    this.append(&list, &element.wrapped(owned, span), Some(1), span);
                 });
             }
             ("clear", []) | ("fill" | "copy_from_slice" | "clone_from_slice" | "clone_from", [_]) => {
@@ -83,9 +83,11 @@ impl<'a> Lowering<'a> {
         Value::of_parts(quote_spanned!(span=> #place.#method(#name)), (0..).map(Step::numbered), halves.into(), span)
     }
 
-    pub(super) fn append(&mut self, list: &Value, element: &Value, span: Span) {
+    /// `stride` is that of the list's length.
+    pub(super) fn append(&mut self, list: &Value, element: &Value, stride: Option<isize>, span: Span) {
         let (place, code) = (&list.code, &element.code);
         let end = list.is_active().then(|| self.number(quote_spanned!(span=> #place.len()), span));
+        end.into_iter().for_each(|end| self.note_stride(end, stride));
         self.run(match list.kind.is_list() {
             true => quote_spanned!(span=> #place.push(#code);),
             false => quote_spanned!(span=> #place.extend([#code]);),
@@ -174,6 +176,7 @@ impl<'a> Lowering<'a> {
         let (place, span) = (&list.code, list.span);
         let arm = self.repeating(|this| {
             let position = this.temporary(Kind::Discrete, false, span);
+            this.note_stride(position, Some(1));
             let body = this.nested(Destination::Nowhere, |this, _| {
                 let slot = this.element_at(list, position);
                 slot.place().into_iter().for_each(|slot| this.copy(value, slot.clone()));
@@ -211,6 +214,7 @@ impl<'a> Lowering<'a> {
         let receiver_type = self.number(quote_spanned!(span=> __adgpu::type_of(&#receiver)), span);
         let receiver_type = self.variables[receiver_type].name.clone();
         let (receiver, arguments) = (&arrays[0].code, arrays[1..].iter().map(|array| array.code.clone()).collect());
+        let method = if arrays[0].kind.is_list() && method == "map" { &syn::Ident::new("__map", span) } else { method };
         let frame = Frame::Call { function: quote_spanned!(span=> #receiver.#method), arguments, span };
         let kind = arrays[0].kind;
         let selector = |this: &mut Self, position: Var| {
@@ -270,7 +274,14 @@ impl<'a> Lowering<'a> {
         let arguments: Vec<_> =
             call.args.iter().take(call.args.len() - 1).map(|extent| self.cut(extent).code).collect();
         let (function, indices) = (&call.func, arguments.len().max(1));
-        let frame = Frame::Call { function: quote!(#function), arguments, span };
+        let frame = match arguments.is_empty() {
+            true => Frame::Call {
+                function: quote_spanned!(span=> __adgpu::array_from_fn),
+                arguments: vec![quote!(#function)],
+                span,
+            },
+            false => Frame::Call { function: quote!(#function), arguments, span },
+        };
         let table = self.generate(
             expr,
             frame,
@@ -301,6 +312,7 @@ impl<'a> Lowering<'a> {
                 let names: Vec<_> = names.into_iter().map(|name| this.variables[name].name.clone()).collect();
                 let body = this.nested(Destination::Nowhere, |this, _| {
                     let position = this.number(quote!(#counter), span);
+                    this.note_stride(position, Some(1));
                     this.run(quote_spanned!(span=> #counter += 1;));
                     let step = step(this, position);
                     let mut argument = |(k, name)| source(this, k, step.as_ref()).wrapped(quote!(#name), span);
@@ -313,7 +325,7 @@ impl<'a> Lowering<'a> {
                     }
                     Some(element)
                 });
-                (quote_spanned!(span=> |#(#names),*|), body)
+                (quote_spanned!(span=> #[cfg_attr(not(debug_assertions), inline(always))] |#(#names),*|), body)
             });
             this.construct(to, frame, vec![arm], Runs::Repeatedly);
         })

@@ -4,12 +4,14 @@ use std::rc::Rc;
 
 use proc_macro2::{Span, TokenStream};
 use quote::{quote, quote_spanned};
+use syn::visit::Visit;
 use syn::{Expr, Lifetime, Pat, Stmt};
 
 use super::Lowering;
 use super::expression::Wish;
 use super::iterator::Chain;
 use super::scope::Binding;
+use super::stride;
 use super::value::Value;
 use crate::analysis::hazards::UnsafeNote;
 use crate::analysis::refusal::Refusal;
@@ -143,7 +145,7 @@ impl<'a> Lowering<'a> {
 
     pub(super) fn construct(&mut self, to: Destination, frame: Frame, arms: Vec<(TokenStream, Block)>, runs: Runs) {
         let arms = arms.into_iter().map(|(head, body)| Arm { head, body }).collect();
-        self.push(Statement::Control(Control { result: to.var(), frame, arms, runs, counted_by: None }));
+        self.push(Statement::Control(Control { result: to.var(), frame, arms, runs, recorded_as: None }));
     }
 
     pub(super) fn choose(&mut self, to: Destination, arms: impl Into<Vec<(TokenStream, Block)>>) {
@@ -262,9 +264,23 @@ impl<'a> Lowering<'a> {
 
     /// Lowers the body of a loop. `build` returns the loop's head.
     pub(super) fn repeating<Head>(&mut self, build: impl FnOnce(&mut Self) -> (Head, Block)) -> (Head, Block) {
+        self.repeating_with(None, build)
+    }
+
+    /// The same, where `scan` is that of the whole loop.
+    pub(super) fn repeating_with<Head>(
+        &mut self,
+        scan: Option<&Scan>,
+        build: impl FnOnce(&mut Self) -> (Head, Block),
+    ) -> (Head, Block) {
         let (start, first_local, candidates) = (self.survey.graph.now(), self.variables.len(), self.borrowable());
         self.loop_depth += 1;
+        let writes =
+            scan.filter(|_| !self.is_surveying()).map(|scan| self.accesses(scan)).filter(|found| !found.escapes);
+        let outer =
+            std::mem::replace(&mut self.frame, stride::Frame { first_local, writes: writes.map(|found| found.writes) });
         let mut arm = build(self);
+        self.frame = outer;
         // If the body names one, no borrow of it lasts from one iteration to the next.
         let named = candidates.into_iter().filter(|&(var, uses)| self.variables[var].other_uses > uses);
         arm.1.surroundings = Surroundings { first_local, at_hand: named.map(|(var, _)| var).collect() };
@@ -311,7 +327,7 @@ impl<'a> Lowering<'a> {
     pub(super) fn for_loop(&mut self, each: &'a syn::ExprForLoop, chain: &Chain<'a>) -> (TokenStream, Block) {
         let label = &each.label;
         let (head, body) = self.inside(TargetKind::Loop, label.as_ref(), Destination::Nowhere, |this| {
-            this.each(chain, |this, item| {
+            this.each(chain, Some(&Scan::with(|scan| scan.visit_expr_for_loop(each))), |this, item| {
                 this.let_value(&each.pat, item);
                 this.statements_of(&each.body, Destination::Nowhere);
             })

@@ -40,10 +40,12 @@ pub struct Chain<'a> {
 #[derive(Clone)]
 pub enum Item<'a> {
     Passive(Kind),
-    /// `(k, element k)` of this value, whose `borrow` is that of the element.
-    Element(Value),
-    /// `(k, run k)`, where the runs start this far apart, or one apart.
-    Run(Value, Option<Var>),
+    /// A whole number, with its stride.
+    Index(Option<isize>),
+    /// `(k, element k)` of this value, whose `borrow` is that of the element, with the stride of `k`.
+    Element(Value, Option<isize>),
+    /// The same for `(k, run k)`, where the runs start this far apart, or one apart.
+    Run(Value, Option<isize>, Option<Var>),
     Pair(Box<Self>, Box<Self>),
     Cloned(Box<Self>),
     Mapped(Box<Self>, Callable<'a>),
@@ -64,6 +66,53 @@ pub enum Counting {
     StepBy(Var),
 }
 
+impl Item<'_> {
+    fn is_passive(&self) -> bool {
+        match self {
+            Self::Pair(first, second) => first.is_passive() && second.is_passive(),
+            other => matches!(other, Self::Passive(_) | Self::Index(_)),
+        }
+    }
+
+    /// Multiplies the strides in it by a factor, or forgets them.
+    fn scale_strides(&mut self, factor: Option<isize>) {
+        match self {
+            Self::Passive(_) => {}
+            Self::Index(stride) | Self::Element(_, stride) | Self::Run(_, stride, _) => {
+                *stride = stride.zip(factor).map(|(stride, factor)| stride * factor);
+            }
+            Self::Cloned(inner)
+            | Self::Mapped(inner, _)
+            | Self::Filtered(inner, _)
+            | Self::While(inner, _)
+            | Self::Counted(inner, ..) => {
+                inner.scale_strides(factor);
+            }
+            Self::Pair(first, second) | Self::Either(first, second, _) => {
+                [first, second].into_iter().for_each(|inner| inner.scale_strides(factor));
+            }
+        }
+    }
+}
+
+/// The item of a passive iterator, with the strides that its syntax shows.
+fn passive_item<'a>(expr: &Expr) -> Item<'a> {
+    let Expr::MethodCall(call) = syntax::bare(expr) else {
+        return if let Expr::Range(_) = syntax::bare(expr) {
+            Item::Index(Some(1))
+        } else {
+            Item::Passive(Kind::Unknown)
+        };
+    };
+    match (call.method.to_string().as_str(), passive_item(&call.receiver)) {
+        ("rev", Item::Index(stride)) => Item::Index(stride.map(|stride| -stride)),
+        ("enumerate", _) if matches!(syntax::bare(&call.receiver), Expr::MethodCall(inner) if inner.method == "iter") => {
+            Item::Pair(Box::new(Item::Index(Some(1))), Box::new(Item::Passive(Kind::Unknown)))
+        }
+        _ => Item::Passive(Kind::Unknown),
+    }
+}
+
 impl<'a> Chain<'a> {
     /// The same chain over another real iterator, made from the code of this one's.
     pub fn reading(self, iterator: impl FnOnce(TokenStream) -> TokenStream) -> Self {
@@ -81,13 +130,13 @@ impl<'a> Lowering<'a> {
         if let Some(Binding::Chain(chain, _)) = syntax::bare_name(expr).and_then(|name| self.binding(name)) {
             return Chain::clone(chain);
         }
-        let passive = |code, kind| Chain { is_finite: is_finite(expr), ..Chain::new(code, Item::Passive(kind), span) };
+        let passive = |code| Chain { is_finite: is_finite(expr), ..Chain::new(code, passive_item(expr), span) };
         if let Expr::Range(_) = syntax::bare(expr) {
-            return passive(self.cut(expr).code, Kind::Discrete);
+            return passive(self.cut(expr).code);
         }
         let accesses = self.accesses(&Scan::of(expr));
         if !accesses.reads.iter().chain(&accesses.writes).any(|&var| self.variables[var].tracked) {
-            return passive(self.passive(expr).code, Kind::Unknown);
+            return passive(self.passive(expr).code);
         }
         if let Some(expansion) = self.is_iterator(expr).then(|| self.expansion(syntax::bare(expr))).flatten() {
             return self.expanded_chain(syntax::bare(expr), expansion);
@@ -199,7 +248,11 @@ impl<'a> Lowering<'a> {
         let source = self.steady(source);
         let code = iterate(&source.code);
         let code = if into { quote_spanned!(span=> ::core::iter::IntoIterator::into_iter(#code)) } else { code };
-        Chain::new(quote_spanned!(span=> ::core::iter::Iterator::enumerate(#code)), Item::Element(source), span)
+        Chain::new(
+            quote_spanned!(span=> ::core::iter::Iterator::enumerate(#code)),
+            Item::Element(source, Some(1)),
+            span,
+        )
     }
 
     /// `value` at a place that keeps its derivative while its elements are read.
@@ -273,8 +326,11 @@ impl<'a> Lowering<'a> {
             if chain.is_counted || (name == "cycle" && !chain.is_aligned) {
                 self.refuse(Refusal::Adaptor(name.clone()), span);
             }
-            if name == "enumerate" {
-                chain.item = Item::Pair(Box::new(Item::Passive(Kind::Discrete)), Box::new(chain.item));
+            match name.as_str() {
+                "enumerate" => chain.item = Item::Pair(Box::new(Item::Index(Some(1))), Box::new(chain.item)),
+                "rev" => chain.item.scale_strides(Some(-1)),
+                "step_by" | "cycle" => chain.item.scale_strides(None),
+                _ => {}
             }
             let code = &chain.code;
             return Chain { code: quote_spanned!(span=> #code.#method(#amount)), ..chain };
@@ -313,8 +369,8 @@ impl<'a> Lowering<'a> {
         let argument = size.map(|size| self.variables[size].name.clone());
         let chain = self.elements(source, |code| quote_spanned!(span=> #code.#method(#argument)), false);
         match (chain.item, size) {
-            (Item::Element(base), Some(size)) => {
-                Chain { item: Item::Run(base, (method != "windows").then_some(size)), ..chain }
+            (Item::Element(base, stride), Some(size)) => {
+                Chain { item: Item::Run(base, stride, (method != "windows").then_some(size)), ..chain }
             }
             (_, Some(_)) => Chain { item: Item::Passive(Kind::Unknown), ..chain },
             (item, None) => Chain { item, ..chain },
@@ -328,13 +384,14 @@ impl<'a> Lowering<'a> {
         };
         let accesses = Rc::new(self.accesses(&Scan::of(init)));
         let mut chain = self.deferred_chain(init, None);
-        if let Item::Passive(_) = chain.item {
+        if chain.item.is_passive() {
             self.let_value(&local.pat, Value { kind: Kind::Iterator, ..Value::passive(chain.code, chain.span) });
             return true;
         }
         chain.code = self.store(Value::passive(chain.code, chain.span)).code;
         if binding.mutability.is_some() && !chain.is_counted {
-            // It may be consumed a part at a time.
+            // It may be consumed a part at a time, also inside a loop over it.
+            chain.item.scale_strides(None);
             let code = &chain.code;
             chain.code = quote_spanned!(chain.span=> (&mut #code));
         }

@@ -26,6 +26,7 @@ mod reader;
 pub mod route;
 mod scope;
 mod standard;
+mod stride;
 mod value;
 mod veto;
 
@@ -103,6 +104,7 @@ struct Lowering<'a> {
     /// What `break` and `return` can leave, innermost last.
     targets: Vec<Target>,
     loop_depth: usize,
+    frame: stride::Frame,
     /// The marked loops around the current statement, innermost last.
     passes: Vec<marked::Pass<'a>>,
     /// The function's return type, if `?` can be used in it.
@@ -148,6 +150,7 @@ impl<'a> Lowering<'a> {
             statements: Vec::new(),
             targets: Vec::new(),
             loop_depth: 0,
+            frame: stride::Frame::default(),
             passes: Vec::new(),
             fallible_output: None,
             available: HashMap::new(),

@@ -14,7 +14,7 @@ use super::value::{Borrow, Source, Value};
 use crate::analysis::refusal::Refusal;
 use crate::ir::names;
 use crate::ir::types::Kind;
-use crate::ir::{Statement, Step, Var};
+use crate::ir::{Statement, Step, Stride, Var};
 use crate::parse::scan::Scan;
 use crate::parse::syntax::{self, Key};
 
@@ -31,6 +31,8 @@ impl<'a> Lowering<'a> {
         }
         let borrows = local.init.as_ref().map_or(Borrows::No, |init| self.borrows(&init.expr));
         let (first, may_lend) = (self.scope.len(), self.may_lend(local));
+        let stride =
+            syntax::plain_binding(pattern).and(local.init.as_ref()).and_then(|init| self.stride_of(&init.expr));
         if self.is_live(local) {
             self.refuse_conditions(&local.attrs);
             self.noting(Key::of(local), |this| {
@@ -46,6 +48,7 @@ impl<'a> Lowering<'a> {
                 declared.borrows = if is_plain { Borrows::No } else { borrows };
                 declared.deferred = local.init.is_none();
                 self.variables[declared.var].may_lend = may_lend;
+                self.variables[declared.var].stride = stride.map(|step| Stride { step, condition: None });
             }
         }
     }
@@ -328,6 +331,7 @@ impl<'a> Lowering<'a> {
             return self.bind(&binding.ident, Binding::Alias(Value { borrow, writable, is_loaded: false, ..value }));
         }
         let var = self.declare(binding, value.kind);
+        self.note_stride(var, self.stride_of_value(&value));
         self.variables[var].tracked |=
             value.is_active() && self.findings.is_some_and(|found| found.aliases.contains(&key));
         if borrow == Borrow::Mutable && can_be_rebound {

@@ -1,6 +1,6 @@
 //! Places: variables, their fields and elements, and borrows of them.
 
-use proc_macro2::TokenStream;
+use proc_macro2::{Ident, Span, TokenStream};
 use quote::{ToTokens, quote, quote_spanned};
 use syn::spanned::Spanned;
 use syn::{Expr, UnOp};
@@ -11,7 +11,7 @@ use super::value::{Borrow, Source, Value};
 use super::veto::answer;
 use crate::analysis::refusal::Refusal;
 use crate::ir::types::Kind;
-use crate::ir::{Condition, Place, Step, Var};
+use crate::ir::{Condition, Place, Statement, Step, Stride, Var};
 use crate::parse::scan::Scan;
 use crate::parse::syntax;
 
@@ -192,7 +192,23 @@ impl<'a> Lowering<'a> {
         let signature = if is_plain { Some("") } else { base.signature.as_deref() };
         let signature = signature.map(|container| format!("{container}[{}]", subscript.0));
         let position = self.subscript(&base, &quote!(#name), &quote_spanned!(span=> __position), signature);
+        if let Some(step) =
+            self.stride_of(index).filter(|_| self.loop_depth > 0 && self.variables[position].stride.is_none())
+        {
+            let condition = (!base.kind.is_list()).then(|| self.is_even(&base, &name));
+            self.variables[position].stride = Some(Stride { step, condition });
+        }
         at(&name, self.element_at(&base, position))
+    }
+
+    /// The witness of whether a step in the last part of `index` is the same step in the position of `base[index]`.
+    fn is_even(&mut self, base: &Value, index: &Ident) -> Ident {
+        let (code, span) = (&base.code, base.span);
+        let witness = Ident::new(&format!("__is_even{index}_{}", self.variables.len()), Span::mixed_site());
+        let link =
+            quote_spanned!(span=> if false { loop {} #witness.is(__adgpu::Subscript(&#code, &#index).__is_even()); });
+        self.statements.push(Statement::Evenness(witness.clone(), link));
+        witness
     }
 
     /// A temporary with the runtime's answer to where `base[index]` is.
@@ -234,9 +250,14 @@ impl<'a> Lowering<'a> {
         else {
             return (base.clone(), position);
         };
+        // A run is a slice, whatever it is taken from.
+        let of_offset = self.variables[position].stride.as_ref().map(|stride| stride.step);
+        let of_offset = if position.0 < self.frame.first_local { Some(0) } else { of_offset };
+        let step = self.stride_of_variable(*start).zip(of_offset).map(|(start, offset)| start + offset);
         let [start, offset] = [*start, position].map(|var| self.variables[var].name.clone());
         let signature = Some(format!("{start}+{offset}"));
         let position = self.shared_number(signature, quote_spanned!(base.span=> #start + #offset), base.span);
+        self.note_stride(position, step);
         (Value { source: Source::Place(Place { root: place.root, path: outer.to_vec() }), ..base.clone() }, position)
     }
 

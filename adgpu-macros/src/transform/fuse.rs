@@ -79,6 +79,7 @@ fn may_disturb(statement: &Statement) -> bool {
     match statement {
         Statement::Load { .. } | Statement::Region(_) | Statement::Name { .. } | Statement::Position(_) => false,
         Statement::Witness(_) | Statement::Veto(_) | Statement::Copy { .. } | Statement::Deferred { .. } => false,
+        Statement::Evenness(..) => false,
         Statement::Operation(operation) => operation.target.is_some(),
         _ => true,
     }

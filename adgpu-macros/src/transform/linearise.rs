@@ -8,7 +8,8 @@ use proc_macro2::{Ident, Span, TokenStream, TokenTree};
 use super::program::{self, Input, Loop, Map, Part, Segment};
 use crate::ir::types::Kind;
 use crate::ir::{
-    Arm, Block, Call, Control, Event, Frame, Note, Place, Region, Runs, Sources, Statement, Var, Variable, Variables,
+    Arm, Block, Call, Callee, Control, Event, Frame, LoopForm, Note, Place, Region, Runs, Sources, Statement, Var,
+    Variable, Variables,
 };
 use crate::parse::syntax;
 
@@ -21,6 +22,8 @@ pub struct Linearised {
     pub borrowers: Vec<Var>,
     /// Whether a call may be skipped or repeated, as one in any recursion is.
     pub may_recurse: bool,
+    /// A bit for each input that a variable may depend on.
+    pub sources: HashMap<Var, u64>,
 }
 
 impl Linearised {
@@ -55,8 +58,8 @@ pub fn linearise(variables: &Variables, inputs: &[Vec<Var>], body: &Block, may_b
         may_recurse: false,
     };
     let forward = lineariser.block(body);
-    let Lineariser { level, eager, borrowers, may_recurse, .. } = lineariser;
-    Linearised { forward, parts: level.parts, eager, borrowers, may_recurse }
+    let Lineariser { level, eager, borrowers, may_recurse, sources, .. } = lineariser;
+    Linearised { forward, parts: level.parts, eager, borrowers, may_recurse, sources }
 }
 
 /// Which of `inputs` each variable may depend on.
@@ -188,7 +191,7 @@ impl Lineariser<'_> {
             Some(Map::Apply { wanted, .. } | Map::Call { wanted, .. }) => {
                 Statement::Note(Note::Recorded(Box::new(statement.clone()), wanted.clone()))
             }
-            _ if matches!(statement, Statement::Veto(_)) => {
+            _ if matches!(statement, Statement::Veto(_) | Statement::Evenness(..)) => {
                 Statement::Note(Note::Recorded(Box::new(statement.clone()), Vec::new()))
             }
             _ => statement.clone(),
@@ -269,9 +272,15 @@ impl Lineariser<'_> {
         let parts = Some(std::mem::replace(&mut self.level, outer).parts).filter(|parts| !parts.is_empty())?;
         body.statements.insert(0, event(Event::Begin(id)));
         body.statements.extend((!jumps).then(|| event(Event::End(id))));
-        control.counted_by = (!jumps && matches!(control.frame, Frame::Bare) && is_for(head)).then_some(id);
-        let is_counted = control.counted_by.is_some();
-        self.level.parts.push(Part::Loop(Loop { id, jumps, is_counted, first_local, at_hand, parts }));
+        let is_innermost = parts.iter().all(|part| matches!(part, Part::Segment(_))) && !has_call(body);
+        let form = match (jumps, matches!(control.frame, Frame::Bare) && is_for(head), is_innermost) {
+            (true, ..) => LoopForm::Jumping,
+            (false, false, _) => LoopForm::Uncounted,
+            (false, true, false) => LoopForm::Counted,
+            (false, true, true) => LoopForm::Strips,
+        };
+        control.recorded_as = Some((id, form));
+        self.level.parts.push(Part::Loop(Loop { id, form, first_local, at_hand, parts }));
         Some(id)
     }
 
@@ -327,6 +336,15 @@ fn may_jump(statement: &Statement, test: &dyn Fn(&TokenStream) -> bool) -> bool 
 
 fn event(event: Event) -> Statement {
     Statement::Note(Note::Event(event))
+}
+
+fn has_call(body: &Block) -> bool {
+    let mut found = false;
+    body.walk(&mut |statement| {
+        let Statement::Note(Note::Recorded(recorded, _)) = statement else { return };
+        found |= matches!(&**recorded, Statement::Call(call) if !matches!(call.callee, Callee::Assignment(_)));
+    });
+    found
 }
 
 fn is_for(head: &TokenStream) -> bool {

@@ -4,12 +4,21 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use super::program::{Loop, Map, Part, loops, maps};
 use crate::ir::types::Kind;
-use crate::ir::{Place, Var, Variables};
+use crate::ir::{LoopForm, Place, Step, Var, Variables};
 
 pub struct Facts {
     /// The variables whose derivatives start afresh in each iteration, apart from those of inner loops.
     pub locals: BTreeSet<Var>,
     pub sum: Option<Sum>,
+    pub reached: Vec<Reach>,
+}
+
+/// Elements of a list for which the reverse sweep of an innermost loop makes room beforehand.
+#[derive(PartialEq, Eq)]
+pub struct Reach {
+    pub list: Place,
+    pub position: Var,
+    pub is_written: bool,
 }
 
 /// The variables from outside of a loop that adds up terms, which may be independent.
@@ -36,9 +45,26 @@ pub fn facts(parts: &[Part], boundary: &[Var], variables: &Variables) -> HashMap
             |(var, count): &(Var, usize)| var.0 >= each.first_local && all[var] == *count && !boundary.contains(var);
         let (inside, outside): (BTreeMap<_, _>, _) = mentions(&each.parts).into_iter().partition(is_inside);
         let locals = inside.keys().copied().filter(|&var| claimed.insert(var)).collect();
-        (each.id, Facts { locals, sum: sum(each, &inside, outside.into_keys().collect(), variables) })
+        let reached = reached(each, &outside);
+        (each.id, Facts { locals, reached, sum: sum(each, &inside, outside.into_keys().collect(), variables) })
     };
     loops(parts).into_iter().map(of_loop).collect()
+}
+
+fn reached(each: &Loop, outside: &BTreeMap<Var, usize>) -> Vec<Reach> {
+    let (maps, positions, mut reached) = (maps(&each.parts), each.positions(), Vec::new());
+    let places: Vec<_> = maps.iter().flat_map(|map| map.places()).collect();
+    for place in places.iter().filter(|place| each.form == LoopForm::Strips && outside.contains_key(&place.root)) {
+        let depth = place.path.iter().take_while(|step| matches!(step, Step::Field(_))).count();
+        let Some(&Step::At(position)) = place.path.get(depth) else { continue };
+        let list = Place { root: place.root, path: place.path[..depth].to_vec() };
+        // What holds the list could be replaced, and the room with it.
+        let holds_list = |other: &Place| other.root == list.root && list.path.starts_with(&other.path);
+        let is_kept = positions.contains(&position) && !places.iter().any(holds_list);
+        let reach = Reach { is_written: maps.iter().any(|map| map.written().contains(&list.root)), list, position };
+        reached.extend((is_kept && !reached.contains(&reach)).then_some(reach));
+    }
+    reached
 }
 
 fn sum(each: &Loop, inside: &BTreeMap<Var, usize>, outside: Vec<Var>, variables: &Variables) -> Option<Sum> {

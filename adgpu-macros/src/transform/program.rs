@@ -7,7 +7,7 @@ use std::collections::BTreeSet;
 
 use proc_macro2::Span;
 
-use crate::ir::{Argument, Callee, Place, Sources, Var};
+use crate::ir::{Argument, Callee, LoopForm, Place, Sources, Var};
 
 pub enum Part {
     Segment(Segment),
@@ -23,10 +23,7 @@ pub struct Segment {
 
 pub struct Loop {
     pub id: usize,
-    /// Whether an iteration may end before the end of the body.
-    pub jumps: bool,
-    /// Whether it has an iterator that tells how many iterations there will be.
-    pub is_counted: bool,
+    pub form: LoopForm,
     /// The number of the first variable that may be declared in it.
     pub first_local: usize,
     /// The variables from outside that can be borrowed between two iterations.
@@ -102,6 +99,10 @@ impl Segment {
 }
 
 impl Loop {
+    pub fn jumps(&self) -> bool {
+        self.form == LoopForm::Jumping
+    }
+
     /// The positions that every iteration has.
     pub fn positions(&self) -> BTreeSet<Var> {
         let of_part = |part: &Part| match part {

@@ -188,6 +188,16 @@ pub trait Elements {
         self.update(k, action)
     }
 
+    /// As [`Self::update`], where room has been made.
+    ///
+    /// # Safety
+    ///
+    /// [`Self::stored_elements`] has been called for more than `k` elements, and the delta has not been replaced since.
+    #[inline(always)]
+    unsafe fn update_stored<R>(&mut self, k: usize, action: impl FnOnce(&mut Self::Element) -> R) -> R {
+        self.update(k, action)
+    }
+
     /// The elements that it stores side by side, if only zeros follow them. There is room for `len` of them.
     #[inline(always)]
     fn stored_elements(&mut self, _len: usize) -> Option<&mut [Self::Element]> {
@@ -244,7 +254,17 @@ impl<D: Shadow> Elements for List<D> {
 
     #[inline(always)]
     fn inspect<R>(&mut self, k: usize, action: impl FnOnce(&mut D) -> R) -> R {
-        action(self.0.get_mut(k).unwrap_or(&mut D::zero()))
+        match self.0.get_mut(k) {
+            Some(element) => action(element),
+            None => action(&mut D::zero()),
+        }
+    }
+
+    #[inline(always)]
+    unsafe fn update_stored<R>(&mut self, k: usize, action: impl FnOnce(&mut D) -> R) -> R {
+        debug_assert!(k < self.0.len());
+        // SAFETY: by the caller's word.
+        action(unsafe { self.0.get_unchecked_mut(k) })
     }
 
     #[inline(always)]
@@ -319,6 +339,36 @@ impl<L: Lens<Target: Elements>> Lens for At<L> {
     #[inline(always)]
     fn inspect<R>(self, action: impl FnOnce(&mut Self::Target) -> R) -> R {
         self.0.inspect(|whole| Elements::inspect(whole, self.1, action))
+    }
+}
+
+/// Makes room for the elements up to `last`, before a loop that goes to them by [`reached`].
+#[inline(always)]
+pub fn reach<L: Lens<Target: Elements>>(lens: L, last: usize) {
+    lens.update(|whole| _ = whole.stored_elements(last.saturating_add(1)));
+}
+
+/// See [`reached`].
+pub struct Reached<L>(L, usize);
+
+/// As [`at`], without a test. Generated code has called [`reach`] for the element, and does not replace the list in between.
+#[inline(always)]
+pub fn reached<L: Lens<Target: Elements>>(lens: L, k: usize) -> Reached<L> {
+    Reached(lens, k)
+}
+
+impl<L: Lens<Target: Elements>> Lens for Reached<L> {
+    type Target = <L::Target as Elements>::Element;
+
+    #[inline(always)]
+    fn update<R>(self, action: impl FnOnce(&mut Self::Target) -> R) -> R {
+        // SAFETY: by the rule of `reached`.
+        self.0.update(|whole| unsafe { whole.update_stored(self.1, action) })
+    }
+
+    #[inline(always)]
+    fn inspect<R>(self, action: impl FnOnce(&mut Self::Target) -> R) -> R {
+        self.update(action)
     }
 }
 

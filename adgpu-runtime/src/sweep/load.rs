@@ -8,6 +8,7 @@ use std::sync::{Arc, LazyLock};
 use adgpu_kernels::Real;
 
 use super::stepwise::{Borrowed, Moved};
+use super::{No, Yes};
 use crate::array::{Cholesky, Matrix, SparseMatrix, Vector};
 
 /// `Is<T>: Float` says what `T: Real` does, in a way that lets the compiler rule out `&T`.
@@ -175,6 +176,9 @@ pub trait Indexed {
     /// What stands in the brackets.
     type Index;
 
+    /// Whether a step in the last index is the same step in the position.
+    type IsEven: super::Flag;
+
     /// The position of that element in the delta.
     fn position(&self, index: Self::Index) -> usize;
 }
@@ -190,9 +194,10 @@ pub fn start_of(range: &impl RangeBounds<usize>) -> usize {
 }
 
 macro_rules! indexed {
-    ($([$($generics:tt)*] $container:ty, $index:ty: |$this:pat_param, $at:ident| $position:expr;)*) => {$(
+    ($([$($generics:tt)*] $container:ty, $index:ty, $is_even:ty: |$this:pat_param, $at:ident| $position:expr;)*) => {$(
         impl<$($generics)*> Indexed for $container {
             type Index = $index;
+            type IsEven = $is_even;
 
             #[inline(always)]
             #[track_caller]
@@ -205,13 +210,13 @@ macro_rules! indexed {
 }
 
 indexed! {
-    [T] [T], usize: |_, k| k;
-    [T] Vec<T>, usize: |_, k| k;
-    [T, const N: usize] [T; N], usize: |_, k| k;
-    [T] Vector<T>, usize: |_, k| k;
-    [T: Real] Matrix<T>, (usize, usize): |a, at| a.flat_index(at);
+    [T] [T], usize, Yes: |_, k| k;
+    [T] Vec<T>, usize, Yes: |_, k| k;
+    [T, const N: usize] [T; N], usize, Yes: |_, k| k;
+    [T] Vector<T>, usize, Yes: |_, k| k;
+    [T: Real] Matrix<T>, (usize, usize), Yes: |a, at| a.flat_index(at);
     // An entry that is not stored is a constant zero, like those past the end of a delta.
-    [T: Real] SparseMatrix<T>, (usize, usize): |a, at| a.stored_index(at).unwrap_or(a.nnz());
+    [T: Real] SparseMatrix<T>, (usize, usize), No: |a, at| a.stored_index(at).unwrap_or(a.nnz());
 }
 
 macro_rules! pointers {
@@ -231,7 +236,7 @@ macro_rules! pointers {
 pointers!(&P, &mut P, Box<P>, Rc<P>, Arc<P>, LazyLock<P>);
 
 indexed! {
-    [P: Indexed + ?Sized] &P, P::Index: |pointer, at| P::position(pointer, at);
-    [P: Indexed + ?Sized] &mut P, P::Index: |pointer, at| P::position(pointer, at);
-    [P: Indexed + ?Sized] Box<P>, P::Index: |pointer, at| P::position(pointer, at);
+    [P: Indexed + ?Sized] &P, P::Index, P::IsEven: |pointer, at| P::position(pointer, at);
+    [P: Indexed + ?Sized] &mut P, P::Index, P::IsEven: |pointer, at| P::position(pointer, at);
+    [P: Indexed + ?Sized] Box<P>, P::Index, P::IsEven: |pointer, at| P::position(pointer, at);
 }

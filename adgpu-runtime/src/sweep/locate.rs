@@ -138,6 +138,11 @@ impl<C: Indexed<Index = I> + ?Sized, I: Copy> Subscript<'_, C, I> {
         (self.0.position(*self.1), No)
     }
 
+    /// See [`Indexed::IsEven`].
+    pub fn __is_even(self) -> Witness<C::IsEven> {
+        Witness::new()
+    }
+
     /// The same where the index is a literal, which is its own position.
     #[inline(always)]
     pub fn __literal_position<const K: usize>(self) -> (Nth<K>, No) {
@@ -168,6 +173,11 @@ impl<C: Derived<Own: Index<I, Output: Differentiable>> + ?Sized, I: Clone> OwnIn
 
 /// See [`Subscript`].
 pub trait ForeignIndex {
+    /// Nothing is known of the positions of any other type.
+    fn __is_even(&self) -> Witness<No> {
+        Witness::new()
+    }
+
     /// For any other type.
     #[inline(always)]
     fn __position(&self) -> (usize, Yes) {

@@ -19,6 +19,7 @@ mod eager;
 mod edits;
 mod entries;
 
+mod fixed_arrays;
 mod fixed_point;
 mod fusion;
 mod guard;
@@ -42,7 +43,8 @@ mod sum;
 mod witness;
 
 pub use access::{
-    Elements, Fields, Lens, add, at, clear, element_type, field, field_type, lend, read, run, take, write, zero,
+    Elements, Fields, Lens, add, at, clear, element_type, field, field_type, lend, reach, reached, read, run, take,
+    write, zero,
 };
 pub use activity::{AnyRequest, Erased, Flag, Flags, FromRequest, Maybe, No, Request, Yes, and, not, or, refuse_if};
 pub use adgpu_kernels::{Formula, Number, Partial};
@@ -60,6 +62,7 @@ pub use differentiable::{Differentiable, Scalar, owned, seed};
 pub use dynamic::{Dynamic, Members};
 pub use eager::{Eager, Loan};
 pub use entries::{Entries, EntryReader, Outline};
+pub use fixed_arrays::array_from_fn;
 pub use fixed_point::{FixedPoint, Recent, Trial, judge_tangent};
 pub use fusion::{GenericScalar, Product, Region, mapping, reducing, reducing_product, updating};
 pub use guard::same;
@@ -81,7 +84,7 @@ pub use witness::{Hinted, Snapshot, Witness, known, type_of, varies};
 
 pub use crate::linear::{Delta, Linear, Wanted};
 pub use crate::ops::{self, Reduction};
-pub use crate::tape::{OnTape, Policy, Recorder, Recording, Run};
+pub use crate::tape::{OnTape, Policy, Recorder, Recording, Run, Strips};
 pub use crate::{
     __if_marked_trait as if_marked_trait, __if_tagged_trait as if_tagged_trait,
     __if_unmarked_trait as if_unmarked_trait,
@@ -96,6 +99,7 @@ pub mod traits {
     pub use super::carried::{CarriesBoxes as _, CarriesNothing as _};
     pub use super::closure::ByName as _;
     pub use super::edits::{OptionEdits as _, SliceEdits as _, VecEdits as _};
+    pub use super::fixed_arrays::FixedArray as _;
     pub use super::fusion::{Sides as _, Unfused as _};
     pub use super::items::{ForeignItems as _, Items as _};
     pub use super::locate::{ForeignIndex as _, MapsElements as _, OwnIndex as _};

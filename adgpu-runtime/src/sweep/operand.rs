@@ -13,7 +13,7 @@ use super::second_order::{Bend, bend_of};
 use super::{Delta, Linear, Shadow, Wanted, Whole};
 use crate::array::{Matrix, SparseMatrix, Vector};
 use crate::ops::{self, ArrayDelta, MapRecord, OperandDelta, OperandDeltas};
-use crate::rules::{chain, gate};
+use crate::rules::chain;
 
 /// An operand of a region.
 #[diagnostic::on_unimplemented(message = "`{Self}` is neither a scalar nor an array")]
@@ -132,6 +132,12 @@ macro_rules! scalar_operand {
 scalar_operand!(T, |number| number, Is<T>: Float);
 scalar_operand!(Whole<T>, |whole| whole.0,);
 
+/// `a · b`, but zero where either is. It has no branch, so that a loop of these can be vectorised.
+#[inline(always)]
+fn strong_product<T: Real>(a: T, b: T) -> T {
+    std::hint::select_unpredictable((a == T::ZERO) | (b == T::ZERO), T::ZERO, a * b)
+}
+
 /// `delta · partial` along operand `k`, if it is active. A zero in either gives zero.
 #[inline(always)]
 fn along<T: Real>(partial: Partial, computed: &[T], delta: T) -> Option<T> {
@@ -139,7 +145,7 @@ fn along<T: Real>(partial: Partial, computed: &[T], delta: T) -> Option<T> {
         Partial::Unused | Partial::Constant(0.0) => None,
         Partial::Constant(partial) if T::constant(partial).to_f64().is_finite() => Some(delta * T::constant(partial)),
         Partial::Constant(partial) => Some(chain(delta, T::constant(partial))),
-        Partial::Computed(k) => Some(gate(delta, computed[k])),
+        Partial::Computed(k) => Some(strong_product(delta, computed[k])),
     }
 }
 

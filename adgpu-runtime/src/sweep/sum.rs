@@ -120,7 +120,9 @@ impl<T, const K: usize, X: Shadow, S: Shadow, R: Shadow> Sum<T, K, X, S, R> {
             let sweep = move |run: &Run<T, K>, adjoints, wanted| reversal.apply(run, adjoints, wanted);
             let step = Step { sweep: &sweep, wanted: order.wanted(), is_second: W::IS_SECOND };
             let is_ready = !W::IS_SECOND || order.has_loan();
-            (self.early, *recorder, *due) = out_of_line(move || step.take(early, run, noise, is_ready));
+            let rest;
+            (self.early, rest, *due) = out_of_line(move || step.take(early, run, noise, is_ready));
+            recorder.resume(rest);
         }
     }
 
@@ -154,7 +156,7 @@ struct Step<'s, T, const K: usize, D> {
 type State<T, const K: usize, X, S, R> = Option<OnTape<RefCell<Early<T, K, X, S, R>>>>;
 
 impl<T, const K: usize, X: Shadow, S: Shadow, R: Shadow> Step<'_, T, K, Adjoints<X, S, R>> {
-    /// Returns what has been reversed, the recorder that goes on after `run`, and when the next step is due.
+    /// Returns what has been reversed, what is left of `run`, and when the next step is due.
     #[inline(never)]
     fn take(
         &self,
@@ -162,7 +164,7 @@ impl<T, const K: usize, X: Shadow, S: Shadow, R: Shadow> Step<'_, T, K, Adjoints
         run: Run<T, K>,
         noise: Option<S>,
         is_ready: bool,
-    ) -> (State<T, K, X, S, R>, Recorder<T, K>, usize) {
+    ) -> (State<T, K, X, S, R>, Run<T, K>, usize) {
         let is_scalar = cast::<X, f64>(X::zero()).is_ok() || cast::<X, f32>(X::zero()).is_ok();
         let (early, outcome) = match early {
             Some(early) => {
@@ -177,7 +179,7 @@ impl<T, const K: usize, X: Shadow, S: Shadow, R: Shadow> Step<'_, T, K, Adjoints
             None => (None, None),
         };
         let (run, due) = outcome.unwrap_or((run, usize::MAX));
-        (early, Recorder::after(run), due)
+        (early, run, due)
     }
 
     /// Returns the iterations that stay in the recorder and when the next step is due, unless there is to be none.

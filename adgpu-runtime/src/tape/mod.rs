@@ -8,6 +8,7 @@
 //! outlives its recording is a [`Taped`].
 
 mod chunk;
+mod recorder;
 mod run;
 mod space;
 #[cfg(test)]
@@ -19,7 +20,8 @@ use std::ptr::null_mut;
 
 use chunk::Chunk;
 pub use chunk::release_idle;
-pub use run::{Recorder, Run};
+pub use recorder::{Recorder, Strips};
+pub use run::Run;
 pub use space::{Cut, OnTape};
 
 /// The part of a gradient's tape that lies on the call stack, so that a small function allocates nothing.

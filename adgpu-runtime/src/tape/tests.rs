@@ -14,16 +14,16 @@ fn check<T: PartialEq + Debug, const K: usize>(len: usize, between: fn(), at: im
             for k in if is_announced { recorder.expecting(false, 0..len) } else { 0..len } {
                 between();
                 let (entry, positions) = at(k);
-                recorder.push(false, entry, positions);
+                recorder.push(false, entry, positions, [None; K]);
             }
             let run = recorder.finish();
             OnTape::new([usize::MAX; 9]);
             let is_right = |((entry, positions), k): ((&T, _), usize)| {
                 std::ptr::from_ref(entry).is_aligned() && (entry, positions) == (&at(k).0, at(k).1)
             };
-            assert_eq!((run.iterations(), run.replay().flatten().count()), (len, len));
-            assert!(run.replay().flatten().zip(0..len).all(is_right));
-            assert!(run.rewind().flatten().zip((0..len).rev()).all(is_right));
+            assert_eq!((run.iterations(), run.replay([None; K]).flatten().count()), (len, len));
+            assert!(run.replay([None; K]).flatten().zip(0..len).all(is_right));
+            assert!(run.rewind([None; K]).flatten().zip((0..len).rev()).all(is_right));
         });
     }
 }
@@ -49,7 +49,7 @@ fn entries_of_any_layout_and_any_positions_come_back_in_either_order() {
 fn records_are_dropped_with_their_tape() {
     let counted = Rc::new(());
     let (recording, mut recorder) = (Recording::start(), Recorder::start());
-    (0..MANY).for_each(|k| recorder.push(false, (counted.clone(), OnTape::new(counted.clone())), [k * k % 11]));
+    (0..MANY).for_each(|k| recorder.push(false, (counted.clone(), OnTape::new(counted.clone())), [k * k % 11], [None]));
     let taped = recording.finish(recorder.finish());
     with_tape(Policy::KEEP, &mut || _ = OnTape::new(counted.clone()));
     assert_eq!((Rc::strong_count(&counted), taped.record.iterations()), (2 * MANY + 1, MANY));
@@ -64,7 +64,7 @@ fn a_discarded_iteration_takes_its_records_with_it() {
         let (before, mut straight, mut jumping) = (OnTape::new(counted.clone()), Recorder::start(), Recorder::start());
         for len in [1, MANY, 0, 3] {
             (0..len).for_each(|_| _ = OnTape::new(counted.clone()));
-            straight.push(true, counted.clone(), []);
+            straight.push(true, counted.clone(), [], []);
             assert_eq!(Rc::strong_count(&before), 2);
         }
         (0..9).for_each(|_| *jumping.begin(true, None) = Some(OnTape::new(counted.clone())));
