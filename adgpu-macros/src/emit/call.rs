@@ -130,7 +130,9 @@ impl Code<'_> {
         let is_active = Flag::any(flags.iter().map(|(active, _)| active.clone()));
         let result = Flag::any([self.varies(&call.result.into()), is_needed.negated()]);
         let (mut order, mut bindings, loan) = (wanted(sources), Bindings::default(), super::tape::loan(call.result));
-        order.extend(self.events.contains_key(&Event::Lend(call.result)).then(|| quote!(.lending(&mut #loan))));
+        if self.events.contains_key(&Event::Lend(call.result)) {
+            order = hygienic!(wanted.lending(#order, &mut #loan));
+        }
         let (request, span) = (request(&order, result.clone(), flags), call.span);
         let code = match &call.callee {
             Callee::Function(_) | Callee::Associated(_) | Callee::Method(_) => {

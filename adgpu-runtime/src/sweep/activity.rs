@@ -223,7 +223,7 @@ pub enum Erased {
 
 impl Erased {
     /// The request, in the order of the function around it, which is the same.
-    pub fn of_order<W: Order>(self) -> Request<W, Masks> {
+    pub fn of_order<W: Order>(self) -> Request<W::Plain, Masks> {
         match self {
             Self::First(Request(wanted, masks)) | Self::Second(Request(Second(wanted), masks)) => {
                 Request(W::of(wanted), masks)

@@ -34,11 +34,10 @@ impl<S: Slots> Loan<S> {
     }
 }
 
-/// The order `W` in a sweep that may take tangents as it goes.
+/// The order `W` in a sweep that takes tangents as it goes.
 ///
-/// Only the twin that gets the loan with its request uses it, and before it returns. Whatever that derives from the order has
-/// none.
-pub struct Eager<W, S>(W, Option<NonNull<Loan<S>>>);
+/// Only the twin that gets the loan with its request uses it, and before it returns.
+pub struct Eager<W, S>(W, NonNull<Loan<S>>);
 
 impl<W: Copy, S> Clone for Eager<W, S> {
     fn clone(&self) -> Self {
@@ -52,20 +51,21 @@ impl<W, S> Eager<W, S> {
     /// `order` with a loan.
     #[inline(always)]
     pub fn new(order: W, loan: &mut Option<Loan<S>>) -> Self {
-        Self(order, loan.as_mut().map(NonNull::from))
+        Self(order, loan.as_mut().expect("an eager sweep lends before it calls").into())
     }
 
     #[inline(always)]
-    fn with_loan<R>(self, action: impl FnOnce(&mut Loan<S>) -> R) -> Option<R> {
+    fn with_loan<R>(mut self, action: impl FnOnce(&mut Loan<S>) -> R) -> R {
         // SAFETY: the caller keeps the loan where it is, and does not touch it, until the twin has returned.
-        self.1.map(|mut loan| action(unsafe { loan.as_mut() }))
+        action(unsafe { self.1.as_mut() })
     }
 }
 
-impl<W: Order, S: Slots> Order for Eager<W, S> {
+impl<W: Order<Plain = W>, S: Slots> Order for Eager<W, S> {
     const IS_SECOND: bool = W::IS_SECOND;
     const IS_EAGER: bool = true;
     type Nonlinear<R: Linear<Inputs: Clone, Output: Delta>, B: Bend<R>> = W::Nonlinear<R, B>;
+    type Plain = W;
     type Lending<Other: Slots> = Eager<W, Other>;
 
     #[inline(always)]
@@ -74,8 +74,8 @@ impl<W: Order, S: Slots> Order for Eager<W, S> {
     }
 
     #[inline(always)]
-    fn of(wanted: Wanted) -> Self {
-        Self(W::of(wanted), None)
+    fn of(wanted: Wanted) -> W {
+        W::of(wanted)
     }
 
     #[inline(always)]
@@ -87,18 +87,13 @@ impl<W: Order, S: Slots> Order for Eager<W, S> {
     }
 
     #[inline(always)]
-    fn lending<Other: Slots>(self, loan: &mut Option<Loan<Other>>) -> Eager<W, Other> {
-        Eager::new(self.0, loan)
-    }
-
-    #[inline(always)]
-    fn has_loan(self) -> bool {
-        self.1.is_some()
+    fn lending<Other: Slots>(self, order: W, loan: &mut Option<Loan<Other>>) -> Eager<W, Other> {
+        Eager::new(order, loan)
     }
 
     #[inline(always)]
     fn borrowed<I: Inputs>(self) -> I {
-        self.with_loan(|loan| I::lent(loan.slots.rest())).unwrap_or_else(|| I::lent(&mut ()))
+        self.with_loan(|loan| I::lent(loan.slots.rest()))
     }
 
     #[inline(always)]

@@ -119,9 +119,9 @@ impl<T, const K: usize, X: Shadow, S: Shadow, R: Shadow> Sum<T, K, X, S, R> {
             let noise = if *due == 0 { noise() } else { None };
             let sweep = move |run: &Run<T, K>, adjoints, wanted| reversal.apply(run, adjoints, wanted);
             let step = Step { sweep: &sweep, wanted: order.wanted(), is_second: W::IS_SECOND };
-            let is_ready = !W::IS_SECOND || order.has_loan();
+
             let rest;
-            (self.early, rest, *due) = out_of_line(move || step.take(early, run, noise, is_ready));
+            (self.early, rest, *due) = out_of_line(move || step.take(early, run, noise));
             recorder.resume(rest);
         }
     }
@@ -163,7 +163,6 @@ impl<T, const K: usize, X: Shadow, S: Shadow, R: Shadow> Step<'_, T, K, Adjoints
         early: State<T, K, X, S, R>,
         run: Run<T, K>,
         noise: Option<S>,
-        is_ready: bool,
     ) -> (State<T, K, X, S, R>, Run<T, K>, usize) {
         let is_scalar = cast::<X, f64>(X::zero()).is_ok() || cast::<X, f32>(X::zero()).is_ok();
         let (early, outcome) = match early {
@@ -171,7 +170,7 @@ impl<T, const K: usize, X: Shadow, S: Shadow, R: Shadow> Step<'_, T, K, Adjoints
                 let outcome = self.advance(&mut early.borrow_mut(), run, noise);
                 (Some(early), outcome)
             }
-            None if is_scalar && is_ready && tape::policy().is_single_use => {
+            None if is_scalar && tape::policy().is_single_use => {
                 let early = Early::after(run, self.is_second);
                 let due = tape::spent() + early.borrow().block_bytes - 1;
                 (Some(early), Some((Run::EMPTY, due)))

@@ -24,8 +24,11 @@ pub trait Order: Copy + 'static {
     /// Whether records must be able to bend.
     const IS_SECOND: bool;
 
-    /// Whether the sweep may take tangents as it goes. See [`Eager`](super::Eager).
+    /// Whether the caller has lent its tangents, so that the sweep takes them as it goes. See [`Eager`](super::Eager).
     const IS_EAGER: bool = false;
+
+    /// The same order without a loan.
+    type Plain: Order;
 
     /// The order for a callee that may be lent these tangents.
     type Lending<S: Slots>: Order;
@@ -37,7 +40,7 @@ pub trait Order: Copy + 'static {
     fn wanted(self) -> Wanted;
 
     /// The same order for other inputs.
-    fn of(wanted: Wanted) -> Self;
+    fn of(wanted: Wanted) -> Self::Plain;
 
     /// Gives a record its `bend`, which is there if the order is the second.
     fn nonlinear<R: Linear<Inputs: Clone, Output: Delta>, B: Bend<R>>(
@@ -45,16 +48,16 @@ pub trait Order: Copy + 'static {
         bend: Option<B>,
     ) -> Self::Nonlinear<R, B>;
 
-    /// This order with that loan.
-    fn lending<S: Slots>(self, loan: &mut Option<Loan<S>>) -> Self::Lending<S>;
+    /// `order` with that loan, which is there if this order is eager.
+    fn lending<S: Slots>(self, order: Self::Plain, loan: &mut Option<Loan<S>>) -> Self::Lending<S>;
 
-    /// Whether the caller has lent its tangents.
+    /// [`Self::IS_EAGER`].
     #[inline(always)]
     fn has_loan(self) -> bool {
-        false
+        Self::IS_EAGER
     }
 
-    /// Those of the arguments, or else zeros.
+    /// The tangents of the arguments, or else zeros.
     #[inline(always)]
     fn borrowed<I: Inputs>(self) -> I {
         I::lent(&mut ())
@@ -67,18 +70,18 @@ pub trait Order: Copy + 'static {
     /// Whether an iteration is of no more use once it has ended.
     #[inline(always)]
     fn discards(self) -> bool {
-        (const { Self::IS_EAGER && !Self::IS_SECOND }) && self.has_loan() && crate::tape::policy().discards
+        (const { Self::IS_EAGER && !Self::IS_SECOND }) && crate::tape::policy().discards
     }
 
     /// See [`Wanted::select`].
     #[inline(always)]
-    fn select<const N: usize>(self, sources: [u64; N]) -> Self {
+    fn select<const N: usize>(self, sources: [u64; N]) -> Self::Plain {
         Self::of(self.wanted().select(sources))
     }
 
     /// Every operand of an inner operation.
     #[inline(always)]
-    fn everything(self) -> Self {
+    fn everything(self) -> Self::Plain {
         Self::of(Wanted::ALL)
     }
 }
@@ -87,11 +90,12 @@ impl Order for Wanted {
     const IS_SECOND: bool = false;
 
     type Nonlinear<R: Linear<Inputs: Clone, Output: Delta>, B: Bend<R>> = R;
+    type Plain = Self;
     type Lending<S: Slots> = Self;
 
     #[inline(always)]
-    fn lending<S: Slots>(self, _: &mut Option<Loan<S>>) -> Self {
-        self
+    fn lending<S: Slots>(self, order: Self, _: &mut Option<Loan<S>>) -> Self {
+        order
     }
 
     #[inline(always)]
@@ -118,11 +122,12 @@ impl Order for Second {
     const IS_SECOND: bool = true;
 
     type Nonlinear<R: Linear<Inputs: Clone, Output: Delta>, B: Bend<R>> = Remembering<R, B>;
+    type Plain = Self;
     type Lending<S: Slots> = Self;
 
     #[inline(always)]
-    fn lending<S: Slots>(self, _: &mut Option<Loan<S>>) -> Self {
-        self
+    fn lending<S: Slots>(self, order: Self, _: &mut Option<Loan<S>>) -> Self {
+        order
     }
 
     #[inline(always)]
