@@ -73,7 +73,7 @@ both! {
 
 pub fn run() -> adgpu::Result<()> {
     println!(
-        "| loop | size | plain Rust, ms | gradient, ms | ratio | stack, MB |\n| --- | --- | --- | --- | --- | --- |"
+        "| loop | size | plain Rust, ms | gradient, ms | ratio | tape, MB |\n| --- | --- | --- | --- | --- | --- |"
     );
     for n in [1_000_000, 10_000_000] {
         let x: Vec<_> = (0..n).map(|i| 3.0 + (i as f64).sin() / 2.0).collect();
@@ -98,7 +98,7 @@ fn row(
 ) -> adgpu::Result<()> {
     let (outcome, stats) = measure(&gradient);
     assert_eq!(outcome?.0, plain(), "the two forms of {name} differ");
-    let ([plain, gradient], stack) = (least_times(15, plain, gradient), megabytes(stats.peak_bytes));
-    println!("| {name} | {size} | {plain:.2} | {gradient:.2} | {:.1} | {stack:.0} |", gradient / plain);
+    let ([plain, gradient], tape) = (least_times(15, plain, gradient), megabytes(stats.peak_bytes));
+    println!("| {name} | {size} | {plain:.2} | {gradient:.2} | {:.1} | {tape:.0} |", gradient / plain);
     Ok(())
 }

@@ -174,10 +174,6 @@ impl<'f> Code<'f> {
         let code = match &control.frame {
             Frame::Bare => arms,
             Frame::Match(scrutinee) => quote!(match #scrutinee { #arms }),
-            Frame::Map(receiver, span) if control.recorded_as.is_some() => {
-                quote_spanned!(*span=> __adgpu::Mapped(#receiver.map(|element| element)).__inlined().map(#arms))
-            }
-            Frame::Map(receiver, span) => quote_spanned!(*span=> #receiver.map(#arms)),
             Frame::Call { function, arguments, span } => quote_spanned!(*span=> #function(#(#arguments,)* #arms)),
         };
         match control.result.map(|result| &self.variables[result].name) {

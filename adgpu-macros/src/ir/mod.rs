@@ -128,8 +128,7 @@ pub enum Frame {
     Bare,
     /// `match scrutinee { arms }`.
     Match(TokenStream),
-    /// `receiver.map(arm)`, where the receiver may be a built-in array.
-    Map(TokenStream, Span),
+
     /// `function(arguments, arm)`, where the arm is a closure.
     Call {
         function: TokenStream,

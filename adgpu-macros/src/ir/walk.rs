@@ -60,7 +60,7 @@ impl Statement {
             Self::Control(control) => {
                 let frame = match &control.frame {
                     Frame::Bare => Vec::new(),
-                    Frame::Match(code) | Frame::Map(code, _) => vec![code],
+                    Frame::Match(scrutinee) => vec![scrutinee],
                     Frame::Call { function, arguments, .. } => arguments.iter().chain([function]).collect(),
                 };
                 control.arms.iter().map(|arm| &arm.head).chain(frame).collect()

@@ -128,6 +128,9 @@ pub fn expand(item: &syn::DeriveInput) -> syn::Result<TokenStream> {
             #[doc(hidden)]
             pub struct __Delta #parameters (#(#types,)* #marker<fn() -> (#(#type_parameters,)*)>) #bounds;
 
+            // SAFETY: each field is a delta, which is `Send`. Left to the compiler, a field without one is reported many times.
+            unsafe impl #parameters ::core::marker::Send for __Delta #arguments #bounds {}
+
             impl #parameters ::core::clone::Clone for __Delta #arguments #bounds {
                 #[inline]
                 fn clone(&self) -> Self {

@@ -215,10 +215,8 @@ impl<'a> Lowering<'a> {
         let receiver_type = self.variables[receiver_type].name.clone();
         let (receiver, arguments) = (&arrays[0].code, arrays[1..].iter().map(|array| array.code.clone()).collect());
         let kind = arrays[0].kind;
-        let frame = match method == "map" && !kind.is_array() {
-            true => Frame::Map(receiver.clone(), span),
-            false => Frame::Call { function: quote_spanned!(span=> #receiver.#method), arguments, span },
-        };
+        let method = if kind.is_list() && method == "map" { &syn::Ident::new("__map", span) } else { method };
+        let frame = Frame::Call { function: quote_spanned!(span=> #receiver.#method), arguments, span };
         let selector = |this: &mut Self, position: Var| {
             if kind.is_list() || kind.is_array() {
                 return Some(Step::At(position));

@@ -19,36 +19,19 @@ fn filled<T, const N: usize>(mut element: impl FnMut(usize) -> T) -> [T; N] {
     elements.map(|element| element.expect("each has been made"))
 }
 
-/// The receiver of `map`. It has been through a `map` that does nothing, which moves, copies or borrows as the user's does.
-pub struct Mapped<C>(pub C);
+/// A built-in array.
+pub trait FixedArray<T, const N: usize> {
+    /// Its `map`.
+    fn __map<U>(self, function: impl FnMut(T) -> U) -> [U; N];
+}
 
-impl<T, const N: usize> Mapped<[T; N]> {
-    /// Itself, for its own `map`.
+impl<T, const N: usize> FixedArray<T, N> for [T; N] {
     #[inline(always)]
-    pub fn __inlined(self) -> Self {
-        self
-    }
-
-    /// As that of the array.
-    #[inline(always)]
-    pub fn map<U>(self, mut function: impl FnMut(T) -> U) -> [U; N] {
-        let mut items = self.0.into_iter();
+    fn __map<U>(self, mut function: impl FnMut(T) -> U) -> [U; N] {
+        let mut items = self.into_iter();
         filled(
             #[inline(always)]
             |_| function(items.next().expect("there are as many")),
         )
-    }
-}
-
-/// See [`Mapped`].
-pub trait OtherMapped<C> {
-    /// Any other receiver keeps its `map`.
-    fn __inlined(self) -> C;
-}
-
-impl<C> OtherMapped<C> for Mapped<C> {
-    #[inline(always)]
-    fn __inlined(self) -> C {
-        self.0
     }
 }

@@ -62,7 +62,7 @@ pub use differentiable::{Differentiable, Scalar, owned, seed};
 pub use dynamic::{Dynamic, Members};
 pub use eager::{Eager, Loan};
 pub use entries::{Entries, EntryReader, Outline};
-pub use fixed_arrays::{Mapped, array_from_fn};
+pub use fixed_arrays::array_from_fn;
 pub use fixed_point::{FixedPoint, Recent, Trial, judge_tangent};
 pub use fusion::{GenericScalar, Product, Region, mapping, reducing, reducing_product, updating};
 pub use guard::same;
@@ -99,7 +99,7 @@ pub mod traits {
     pub use super::carried::{CarriesBoxes as _, CarriesNothing as _};
     pub use super::closure::ByName as _;
     pub use super::edits::{OptionEdits as _, SliceEdits as _, VecEdits as _};
-    pub use super::fixed_arrays::OtherMapped as _;
+    pub use super::fixed_arrays::FixedArray as _;
     pub use super::fusion::{Sides as _, Unfused as _};
     pub use super::items::{ForeignItems as _, Items as _};
     pub use super::locate::{ForeignIndex as _, MapsElements as _, OwnIndex as _};

@@ -67,7 +67,10 @@ fn a_discarded_iteration_takes_its_records_with_it() {
             straight.push(true, counted.clone(), [], []);
             assert_eq!(Rc::strong_count(&before), 2);
         }
-        (0..9).for_each(|_| *jumping.begin(true, None) = Some(OnTape::new(counted.clone())));
+        for _ in 0..9 {
+            let entry = jumping.begin(true, None);
+            *entry = Some(OnTape::new(counted.clone()));
+        }
         assert_eq!(Rc::strong_count(&before), 3);
     });
     assert_eq!(Rc::strong_count(&counted), 1);

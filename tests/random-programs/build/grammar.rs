@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-const FILES: [&str; 9] = [
+const FILES: [&str; 10] = [
     include_str!("../grammar/scalars.txt"),
     include_str!("../grammar/arrays.txt"),
     include_str!("../grammar/statements.txt"),
@@ -10,6 +10,7 @@ const FILES: [&str; 9] = [
     include_str!("../grammar/functions.txt"),
     include_str!("../grammar/marked_loops.txt"),
     include_str!("../grammar/exits.txt"),
+    include_str!("../grammar/parallel.txt"),
     include_str!("../grammar/passive_state.txt"),
     include_str!("../grammar/own_types.txt"),
 ];

@@ -75,6 +75,8 @@ fn for_duals(text: &str) -> String {
         (" as f64»", " as _»"),
         ("<T: num_traits::Float>", ""),
         ("(a: T, b: T) -> T", "(a: f64, b: f64) -> f64"),
+        ("_par_iter", "_iter"),
+        (".par_", "."),
         ("«", "constant("),
         ("»", ")"),
         ("‹", "for_rounding!("),

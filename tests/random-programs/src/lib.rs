@@ -18,6 +18,7 @@ macro_rules! preludes {
 
             pub use adgpu::{Differentiable, Result, ScalarFunctions, adjoint, stop_gradient};
             pub use $($arrays)::*::{Matrix, SparseMatrix, Vector};
+            pub use rayon::prelude::*;
 
             pub use crate::state::{DRAWS, draw, note, tick};
 
