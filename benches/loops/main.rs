@@ -1,4 +1,5 @@
-//! What derivatives cost against their functions: `cargo bench --bench loops [-- scalar | own_types | fixed_point | nested | hessians]`.
+//! What derivatives cost against their functions: `cargo bench --bench loops [-- scalar | own_types | small_arrays |
+//! fixed_point | nested | hessians]`.
 //!
 //! Every figure is a ratio or a count within one run. A time is the least of several runs.
 
@@ -6,6 +7,7 @@ mod diffusion;
 mod hessians;
 mod own_types;
 mod scalar;
+mod small_arrays;
 
 use std::hint::black_box;
 use std::time::Instant;
@@ -14,9 +16,10 @@ type Benchmark = fn() -> adgpu::Result<()>;
 
 fn main() -> adgpu::Result<()> {
     let filters: Vec<_> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
-    let benchmarks: [(&str, Benchmark); 5] = [
+    let benchmarks: [(&str, Benchmark); 6] = [
         ("scalar", scalar::run),
         ("own_types", own_types::run),
+        ("small_arrays", small_arrays::run),
         ("fixed_point", diffusion::run),
         ("nested", diffusion::run_nested),
         ("hessians", hessians::run),
