@@ -16,6 +16,7 @@ use faer::traits::RealField;
 use faer::{MatMut, Par};
 
 use super::matmul::with_threads;
+use super::tiny;
 use crate::simd::{CACHE_LINE, aligned, fused_vector_bytes, prefetch};
 use crate::{Buffer, Real, parallel, vectorised};
 
@@ -28,6 +29,9 @@ const SMALL: usize = 96;
 
 /// Replaces the upper triangle of `a` with `U`, or returns the first pivot that is not positive.
 pub(super) fn factor<T: Real + RealField>(a: &mut [T], n: usize) -> Result<(), usize> {
+    if n <= tiny::ORDER {
+        return tiny::cholesky(a, n);
+    }
     // Deep blocks save passes over the rows below, but their diagonal blocks are not shared among threads.
     let depth = (n / 16 / WIDEST).clamp(1, 6) * WIDEST;
     match fused_vector_bytes().filter(|_| n > SMALL) {

@@ -7,9 +7,9 @@ use faer::perm::PermRef;
 use faer::traits::RealField;
 use faer::{MatMut, MatRef};
 
-use super::Breakdown;
 use super::matmul::with_threads;
 use super::symmetry::upper_symmetric_part;
+use super::{Breakdown, tiny};
 use crate::{Buffer, Real, View};
 
 /// A pivot is the rounding error of a singular matrix if it is no more than this share of the terms that cancelled to
@@ -44,7 +44,9 @@ pub(super) fn cholesky<T: Real + RealField>(a: View<'_, T>) -> Result<Buffer<T>,
 }
 
 pub(super) fn cholesky_solve<T: Real + RealField>(factor: &[T], n: usize, b: &mut [T]) {
-    if !b.is_empty() {
+    if b.len() == n && n <= tiny::ORDER {
+        tiny::cholesky_solve(factor, b);
+    } else if !b.is_empty() {
         with_threads(n.saturating_mul(b.len()), |par| {
             llt::solve::solve_in_place(square(factor, n), right_hand_sides(b, n), par, MemStack::new(&mut []));
         });

@@ -6,6 +6,7 @@ use faer::{Accum, MatMut, MatRef, Par};
 use super::dense::MOST_PARTIAL_BYTES;
 use super::partial_sums::sum_into;
 use super::sparse_matmul::strong_dot;
+use super::tiny;
 use crate::parallel::{self, CHUNK, ranges, shares};
 use crate::{Buffer, Real, View, vectorised};
 
@@ -37,8 +38,11 @@ pub(super) fn matmul<T: Real + RealField>(a: View<'_, T>, b: View<'_, T>, out: &
         return out.fill(T::ZERO);
     }
     let (rows, depth, cols) = (a.layout.rows, a.layout.cols, b.layout.cols);
-    let (a, b, multiplications) = (matrix(a), matrix(b), (rows * depth).saturating_mul(cols));
-    let work = multiplications / 16;
+    let multiplications = (rows * depth).saturating_mul(cols);
+    if multiplications <= tiny::MULTIPLICATIONS {
+        return tiny::matmul(a, b, out);
+    }
+    let (a, b, work) = (matrix(a), matrix(b), multiplications / 16);
     // faer's threads meet at a barrier for each block, which costs more than the block when two sides are short. Then
     // the long side is cut into pieces that are products of their own.
     if depth.saturating_mul(cols) <= SMALL && rows >= 4 * PIECE {
@@ -71,12 +75,16 @@ pub(super) fn outer<T: Real>(x: &[T], y: &[T], out: &mut [T]) {
     if y.is_empty() {
         return;
     }
-    let height = CHUNK.div_ceil(y.len());
-    parallel::for_each(out.len(), out.chunks_mut(height * y.len()).zip(x.chunks(height)), |(band, x)| {
+    let fill = |(band, x): (&mut [T], &[T])| {
         for (row, &x) in band.chunks_mut(y.len()).zip(x) {
             row.iter_mut().zip(y).for_each(|(out, &y)| *out = x * y);
         }
-    });
+    };
+    if out.len() <= CHUNK {
+        return fill((out, x));
+    }
+    let height = CHUNK.div_ceil(y.len());
+    parallel::for_each(out.len(), out.chunks_mut(height * y.len()).zip(x.chunks(height)), fill);
 }
 
 pub(super) fn has_nan<T: Real>(elements: &[T]) -> bool {

@@ -17,6 +17,7 @@ mod pattern;
 mod sparse_matmul;
 mod symmetry;
 mod thin;
+mod tiny;
 
 pub(crate) use cg::{Iteration, LARGEST_FACTORED};
 pub use cg::{RedBlackCache, Stopping};

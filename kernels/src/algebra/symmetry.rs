@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use super::{Breakdown, Csr, Pattern};
+use super::{Breakdown, Csr, Pattern, tiny};
 use crate::parallel::ranges;
 use crate::{Layout, Real, View, parallel};
 
@@ -10,6 +10,11 @@ use crate::{Layout, Real, View, parallel};
 /// entry, whatever the units of each row.
 fn scale<T: Real>(diagonal: T) -> T {
     (T::constant(asymmetry::<T>()) * diagonal.abs()).sqrt()
+}
+
+#[inline(always)]
+fn is_far<T: Real>(entry: T, mirror: T, scales: [T; 2]) -> bool {
+    (entry - mirror).abs() > scales[0] * scales[1]
 }
 
 pub(crate) fn asymmetry<T: Real>() -> f64 {
@@ -21,12 +26,14 @@ pub(super) fn upper_symmetric_part<T: Real>(a: View<'_, T>, out: &mut [T]) -> Re
     /// The side of the tiles in which the matrix meets its mirror image.
     const TILE: usize = 32;
     let n = a.layout.rows;
+    if n <= tiny::ORDER {
+        return entry_by_entry(a, out);
+    }
     if a.layout.col_stride != 1 {
         return upper_symmetric_part(View { elements: &a.to_buffer(), layout: Layout::contiguous(n, n) }, out);
     }
     let row = |i: usize| &a.elements[i * a.layout.row_stride..][..n];
     let scales: Vec<T> = (0..n).map(|i| scale(row(i)[i])).collect();
-    let is_far = |a: T, mirror: T, scales: [T; 2]| (a - mirror).abs() > scales[0] * scales[1];
     // Long and short bands alternate, so that any run of them is a fair share.
     let mut bands: VecDeque<_> = out.chunks_mut(TILE * n.max(1)).zip(ranges(n, TILE)).collect();
     let bands = (0..bands.len()).filter_map(|k| if k % 2 == 0 { bands.pop_front() } else { bands.pop_back() });
@@ -48,12 +55,22 @@ pub(super) fn upper_symmetric_part<T: Real>(a: View<'_, T>, out: &mut [T]) -> Re
         }
         far
     });
-    if !far.contains(&true) {
-        return Ok(());
+    if far.contains(&true) { entry_by_entry(a, out) } else { Ok(()) }
+}
+
+/// As [`upper_symmetric_part`], with nothing to set up. It stops at the first entry that is far from its mirror image.
+fn entry_by_entry<T: Real>(a: View<'_, T>, out: &mut [T]) -> Result<(), Breakdown> {
+    let (n, half) = (a.layout.rows, T::constant(0.5));
+    let at = |i, j| a.elements[a.layout.offset(i, j)];
+    for i in 0..n {
+        for j in i..n {
+            if at(i, j) != at(j, i) && is_far(at(i, j), at(j, i), [scale(at(i, i)), scale(at(j, j))]) {
+                return Err(Breakdown::Unsymmetric(i, j));
+            }
+            out[i * n + j] = half * at(i, j) + half * at(j, i);
+        }
     }
-    let mut places = (0..n).flat_map(|i| (i..n).map(move |j| (i, j)));
-    let found = places.find(|&(i, j)| is_far(row(i)[j], row(j)[i], [scales[i], scales[j]]));
-    found.map_or(Ok(()), |(i, j)| Err(Breakdown::Unsymmetric(i, j)))
+    Ok(())
 }
 
 pub(super) fn symmetric_part<T: Real>(a: Csr<'_, T>, pattern: &Pattern, out: &mut [T]) {
