@@ -41,6 +41,13 @@ impl<T: Pod + Send> Buffer<T> {
         buffer
     }
 
+    /// Changes the length of a small buffer. Elements that are added have no specified value.
+    #[inline]
+    pub(crate) fn resize(&mut self, len: usize) {
+        meter::count::<T>(len.cast_signed() - self.elements.len().cast_signed());
+        self.elements.resize(len, T::zeroed());
+    }
+
     fn is_large(len: usize) -> bool {
         len >= SMALLEST_POOLED_BYTES / size_of::<T>()
     }

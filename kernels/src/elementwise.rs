@@ -305,7 +305,7 @@ pub(crate) fn sum<T: Real>(block: &[T]) -> T {
     )
 }
 
-fn sum_products<T: Real>(a: &[T], b: &[T]) -> T {
+pub(crate) fn sum_products<T: Real>(a: &[T], b: &[T]) -> T {
     vectorised(
         #[inline(always)]
         || fold_lanes(a, b, T::ZERO, strong_product, |s, t| s + t),

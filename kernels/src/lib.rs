@@ -17,10 +17,11 @@ mod meter;
 mod number;
 pub mod parallel;
 mod precompiled;
+mod products;
 mod real;
 mod rowwise;
 mod simd;
-
+mod small;
 mod storage;
 mod transfer;
 mod view;
@@ -35,10 +36,11 @@ pub use formula::{BLOCK, Block, Formula, Kernel, Partial};
 pub use huge_pages::move_to_huge_pages;
 pub use meter::Meter;
 pub use number::Number;
+pub use products::PlacedProduct;
 pub use real::Real;
 pub use rowwise::Rowwise;
 use simd::vectorised;
-
+pub use small::{MOST_OPERANDS, SMALL, Small};
 pub use storage::{Claimed, Storage};
 pub use transfer::{Addend, Transfer, Write, largest_index};
 pub use view::{Layout, View};

@@ -42,6 +42,7 @@ pub trait Internal:
     + crate::algebra::Algebra
     + crate::Fold
     + crate::Rowwise
+    + crate::Small
     + crate::Transfer
     + crate::elementary::Bits
     + crate::formula::Stepwise

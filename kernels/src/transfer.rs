@@ -5,7 +5,8 @@ use std::ops::Range;
 use crate::elementwise::update_each;
 use crate::parallel::{self, CHUNK, ranges};
 use crate::precompiled::precompiled;
-use crate::{BLOCK, Buffer, Layout, Real, View, vectorised};
+use crate::products::{PlacedProduct, write_products};
+use crate::{BLOCK, Buffer, Layout, Real, SMALL, View, vectorised};
 
 /// What a loop does with the elements already in its target.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -42,8 +43,8 @@ precompiled! {
         /// Writes `source` to the places in `target` that `layout` names. They have one shape, and the rows of
         /// `layout` follow one another without overlap.
         fn transfer(target: &mut [Self], layout: Layout, source: View<'_, Self>, write: Write) = transfer;
-        /// As `transfer`, of `factor * a[k] * b[k]` in row-major order. Each row of `layout` is contiguous.
-        fn transfer_products(target: &mut [Self], layout: Layout, factor: Self, ab: [&[Self]; 2], write: Write) = transfer_products;
+        /// Writes the sum of `products`, which lie within `target`, in one pass.
+        fn write_products(target: &mut [Self], products: &[PlacedProduct<'_, Self>], write: Write) = write_products;
         /// `target = kept * target + Σ factor * addend`. An addend shorter than `target` ends in zeros.
         fn combine(target: &mut [Self], kept: Self, addends: &[(Self, Addend<'_, Self>)]) = combine;
         /// Writes `source[indices[k]]` to `target[k]`. The source is one row.
@@ -65,6 +66,9 @@ const TILE: usize = 32;
 fn transfer<T: Real>(target: &mut [T], layout: Layout, source: View<'_, T>, write: Write) {
     if layout.is_empty() {
         return;
+    }
+    if layout.len() <= SMALL {
+        return transfer_small(target, layout, source, write);
     }
     let (to, from) = layout.flattened().zip(source.layout.flattened()).unwrap_or((layout, source.layout));
     let target = &mut target[..to.span()];
@@ -91,28 +95,15 @@ fn transfer<T: Real>(target: &mut [T], layout: Layout, source: View<'_, T>, writ
     });
 }
 
-fn transfer_products<T: Real>(target: &mut [T], layout: Layout, factor: T, [a, b]: [&[T]; 2], write: Write) {
-    assert!(layout.col_stride == 1 && a.len() == layout.len() && b.len() == layout.len());
-    let mut rest = &mut target[..layout.span()];
-    let tasks = ranges(layout.len(), CHUNK).map(|range| {
-        let end = if range.end == layout.len() { layout.span() } else { layout.flat_offset(range.end) };
-        let start = layout.flat_offset(range.start);
-        (rest.split_off_mut(..end - start).expect("the rows follow one another"), start, range)
-    });
-    parallel::for_each(layout.len(), tasks, |(part, start, range)| {
-        for (i, cols) in layout.segments(range) {
-            let (line, first) =
-                (&mut part[layout.offset(i, cols.start) - start..][..cols.len()], i * layout.cols + cols.start);
-            vectorised(
-                #[inline(always)]
-                move || {
-                    for ((target, &a), &b) in line.iter_mut().zip(&a[first..]).zip(&b[first..]) {
-                        write.apply(target, strong_product(strong_product(factor, a), b));
-                    }
-                },
-            );
+fn transfer_small<T: Real>(target: &mut [T], layout: Layout, source: View<'_, T>, write: Write) {
+    if let Some(source) = source.as_slice().filter(|_| layout.is_contiguous()) {
+        return target[..source.len()].iter_mut().zip(source).for_each(|(target, &x)| write.apply(target, x));
+    }
+    for i in 0..layout.rows {
+        for j in 0..layout.cols {
+            write.apply(&mut target[layout.offset(i, j)], source.elements[source.layout.offset(i, j)]);
         }
-    });
+    }
 }
 
 /// Writes `f` of every `stride`th element of `source` to `target`.

@@ -27,7 +27,7 @@ impl<T: Real> Dense<T> {
 
     /// A copy of `view`.
     pub(crate) fn copy_of(view: View<'_, T>) -> Self {
-        Self::new(view.to_buffer(), view.layout.rows, view.layout.cols)
+        Self::new(Storage::copy_of(view), view.layout.rows, view.layout.cols)
     }
 
     /// A contiguous copy on the same device.
@@ -41,6 +41,7 @@ impl<T: Real> Dense<T> {
     }
 
     /// The elements that `layout` names, counting from `offset` in the storage.
+    #[inline]
     pub(crate) fn part(self, offset: usize, layout: Layout) -> Self {
         let range = if layout.is_empty() { 0..0 } else { offset..offset + layout.span() };
         Self { storage: self.storage.narrow(range), layout }
@@ -50,6 +51,7 @@ impl<T: Real> Dense<T> {
     ///
     /// Such a write copies the whole array, so a loop that reads one row and sets the next would take quadratic time.
     /// Once that has happened twice, small parts are copied instead.
+    #[inline]
     pub(crate) fn select(self, offset: usize, layout: Layout) -> Self {
         let detach = self.storage.copies() >= 2 && layout.len() <= self.len() / 2;
         let part = self.part(offset, layout);
@@ -134,6 +136,7 @@ impl<T: Real> Dense<T> {
     }
 
     /// The elements in row-major order, copied only if they are strided.
+    #[inline]
     pub(crate) fn into_storage(self) -> Storage<T> {
         if self.layout.is_contiguous() { self.storage } else { self.copy().storage }
     }

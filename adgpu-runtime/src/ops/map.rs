@@ -7,15 +7,20 @@ use adgpu_kernels::{Buffer, Kernel, Outlet, Partial, Real, Source, Storage, Weig
 use smallvec::SmallVec;
 
 use super::algebra::sparse_formula::{StoredValues, Widening};
+use super::delta::LONG_ROW;
 use super::operand::{Shape, Sources};
 use super::primitives::{gpu_of, region};
-use super::{ArrayDelta, Operand, OperandDelta, OperandDeltas};
+use super::{ArrayDelta, Operand, OperandDelta, OperandDeltas, linearise_small_map};
 use crate::array::{Dense, Vector};
 use crate::linear::{Delta, Linear, Wanted};
 
-/// The values of `kernel`. An operand that shares its elements with nothing is taken, and overwritten with them.
+/// The values of `kernel`. Unless they are few, an operand that shares its elements with nothing is taken, and
+/// overwritten with them.
 #[track_caller]
 pub fn map<T: Real>(kernel: &'static Kernel<T>, operands: &mut [Operand<T>]) -> Operand<T> {
+    if let Some((values, _)) = linearise_small_map(Wanted(0), kernel, operands) {
+        return values;
+    }
     if let Some(mut stored) = StoredValues::of(Wanted(0), kernel, operands) {
         let values = map(kernel, &mut stored.operands);
         return stored.matrix(values);
@@ -31,7 +36,7 @@ fn evaluate<T: Real>(kernel: &Kernel<T>, shape: Shape, operands: &mut [Operand<T
     let reused = operands.iter().position(|operand| operand.dense().is_some_and(Dense::is_writable));
     let mut result: Storage<T> = match reused.and_then(|k| operands[k].take_dense()) {
         Some(operand) => operand.into_storage(),
-        None => Buffer::unspecified(shape.len()).into(),
+        None => Storage::on_host(shape.len()),
     };
     let mut sources: Sources<'_, T> = operands.iter().map(Operand::source).collect();
     if let Some(k) = reused {
@@ -118,13 +123,13 @@ impl<T: Real> MapRecord<T> {
         if repeats.partials.is_empty() {
             self.pull_back(factor, weights, inputs, chosen);
         } else {
-            let weights = Vector::from_storage(weights.into_storage()).0;
+            let layout = weights.layout();
+            let has_long_rows = layout.col_stride == 1 && layout.cols >= LONG_ROW;
+            let weights = if has_long_rows { weights } else { Vector::from_storage(weights.into_storage()).0 };
             for (k, partial) in each().zip(&repeats.partials) {
                 inputs[k].add(OperandDelta::Array(match partial {
                     StoredPartial::Uniform(partial) => ArrayDelta::from_dense(factor, weights.clone()).scaled(*partial),
-                    StoredPartial::Each(partial) => {
-                        ArrayDelta::product(factor, weights.clone().into_storage(), partial.clone())
-                    }
+                    StoredPartial::Each(partial) => ArrayDelta::product(factor, weights.clone(), partial.clone()),
                 }));
             }
         }

@@ -13,6 +13,7 @@ mod part;
 pub(crate) mod primitives;
 mod rearrange;
 mod reduce;
+mod small_map;
 mod sums;
 
 pub use algebra::*;
@@ -20,8 +21,9 @@ pub use delta::{ArrayDelta, OuterProduct};
 pub use map::{MapRecord, linearise_map, map};
 pub use matrix_methods::{Binary, MatrixMethods, Unary, add_diagonal, col_sums, diagonal, row_sums, t, trace};
 pub(crate) use operand::Shape;
-pub use operand::{Operand, OperandDelta, OperandDeltas, Reduction};
+pub use operand::{Operand, OperandDelta, OperandDeltaMut, OperandDeltas, Reduction};
 pub use part::{block, col, from_diagonal, row, set_block, set_col, set_diagonal, set_row, set_slice, slice};
 pub use rearrange::{concat, flatten, gather, reshape, scatter_add};
 pub use reduce::{linearise_reduce, reduce};
+pub use small_map::{SmallMapRecord, linearise_small_map};
 pub use sums::{broadcast_cols, broadcast_rows, filled_matrix, filled_vector, row_logsumexp};

@@ -126,6 +126,7 @@ impl Shape {
     }
 
     /// The array of this shape that holds `elements`.
+    #[inline]
     pub(crate) fn fill<T: Real>(self, elements: Storage<T>) -> Operand<T> {
         match self {
             Self::Vector(_) => Operand::Vector(Vector::from_storage(elements)),
@@ -192,6 +193,45 @@ impl<T: Real> OperandDelta<T> {
             (Self::Scalar(delta), Self::Scalar(other)) => *delta += other,
             (Self::Array(delta), Self::Array(other)) => delta.add(other),
             _ => unreachable!("a delta has the kind of its operand"),
+        }
+    }
+}
+
+/// An [`OperandDelta`], where it lies.
+pub enum OperandDeltaMut<'a, T> {
+    /// That of a number.
+    Scalar(&'a mut T),
+    /// That of any array.
+    Array(&'a mut ArrayDelta<T>),
+}
+
+impl<T: Real> OperandDeltaMut<'_, T> {
+    /// Moves `deltas` to a list for the duration of `action`.
+    #[inline]
+    pub(crate) fn with_owned(deltas: &mut [Self], action: impl FnOnce(&mut OperandDeltas<T>)) {
+        let mut owned = OperandDeltas::new();
+        Self::move_out(deltas, &mut owned);
+        action(&mut owned);
+        Self::move_back(deltas, &mut owned);
+    }
+
+    fn move_out(deltas: &mut [Self], owned: &mut OperandDeltas<T>) {
+        owned.reserve(deltas.len());
+        for delta in deltas {
+            owned.push(match delta {
+                Self::Scalar(delta) => OperandDelta::Scalar(**delta),
+                Self::Array(delta) => OperandDelta::Array(std::mem::take(delta)),
+            });
+        }
+    }
+
+    fn move_back(deltas: &mut [Self], owned: &mut [OperandDelta<T>]) {
+        for pair in deltas.iter_mut().zip(owned) {
+            match pair {
+                (Self::Scalar(delta), OperandDelta::Scalar(owned)) => **delta = *owned,
+                (Self::Array(delta), OperandDelta::Array(owned)) => std::mem::swap(*delta, owned),
+                _ => unreachable!("a delta has the kind of its operand"),
+            }
         }
     }
 }

@@ -6,9 +6,10 @@ use std::marker::PhantomData;
 use std::ops::{Bound, Range, RangeBounds};
 
 use adgpu_kernels::cuda::Gpu;
-use adgpu_kernels::{Layout, Real, Storage, Write};
+use adgpu_kernels::{Layout, Real, Storage, View, Write};
 
 use super::compose::{AddedAt, Transposed};
+use super::delta::LONG_ROW;
 use super::primitives::{copy_part, transfer};
 use super::{ArrayDelta, Shape};
 use crate::Error;
@@ -58,6 +59,7 @@ impl Part {
     }
 
     /// Where the part starts in an array laid out as `whole`, and its layout from there.
+    #[inline]
     fn locate(&self, whole: Layout) -> (usize, Layout) {
         let Layout { rows, cols, row_stride, col_stride, .. } = whole;
         let (i, j, layout) = match self {
@@ -71,6 +73,7 @@ impl Part {
     }
 
     /// The part of `whole`, and the derivative of taking it.
+    #[inline]
     pub(super) fn read<T: Real>(&self, whole: Dense<T>) -> (Dense<T>, PartRecord<T>) {
         let (record, (offset, layout)) = (self.record(&whole), self.locate(whole.layout()));
         (whole.select(offset, layout), record)
@@ -160,12 +163,13 @@ impl<T: Real> PartRecord<T> {
         if part.is_zero() && (write == Write::Add || whole.is_zero()) {
             return;
         }
-        if self.gpu.is_none()
-            && part.is_product()
-            && part.transfer_product(whole.storage_mut(None, self.whole), offset, layout, write)
-        {
-            return;
+        let is_on_host = self.gpu.or(whole.gpu()).is_none();
+        if let Some(elements) = part.small().filter(|elements| is_on_host && elements.len() >= layout.len()) {
+            let part = View { elements, layout: Layout::contiguous(layout.rows, layout.cols) };
+            return T::transfer(&mut whole.storage_mut(None, self.whole).elements_mut()[offset..], layout, part, write);
         }
+        let rest = if is_on_host && write == Write::Add { whole.add_product(part, offset, layout) } else { Some(part) };
+        let Some(part) = rest else { return };
         let part = part.into_dense(layout.rows, layout.cols);
         let gpu = self.gpu.or(part.gpu());
         if whole.is_zero() && layout.is_contiguous() && gpu.is_none() {
@@ -177,6 +181,24 @@ impl<T: Real> PartRecord<T> {
         } else {
             transfer(whole.storage_mut(gpu, self.whole), offset, layout, &part, write);
         }
+    }
+
+    /// Whether the part is long rows on the host that leave only a thin frame, as the interior of a grid does.
+    fn has_thin_frame(&self) -> bool {
+        let Layout { cols, col_stride, .. } = self.layout;
+        self.gpu.is_none() && col_stride == 1 && cols >= LONG_ROW && self.whole - self.len() <= self.whole / 8
+    }
+
+    /// The part as a view of `whole`, and a copy of the frame around zeros. That writes the array once and not twice.
+    fn split(&self, whole: ArrayDelta<T>) -> [ArrayDelta<T>; 2] {
+        let (whole, mut frame) = (whole.into_vector(self.whole).0, Storage::zeros(None, self.whole));
+        let (entries, target) = (whole.view().elements, frame.elements_mut());
+        let starts = (0..self.layout.rows).map(|i| self.offset + self.layout.offset(i, 0));
+        let gap_starts = [0].into_iter().chain(starts.clone().map(|start| start + self.layout.cols));
+        for (start, end) in gap_starts.zip(starts.chain([self.whole])) {
+            target[start..end].copy_from_slice(&entries[start..end]);
+        }
+        [whole.part(self.offset, self.layout), Vector::from_storage(frame).0].map(|x| ArrayDelta::from_dense(T::ONE, x))
     }
 
     pub(super) fn len(&self) -> usize {
@@ -213,6 +235,11 @@ impl<T: Real> Linear for SetRecord<T> {
 
     /// The part's adjoint moves to the new values; the old ones no longer matter.
     fn adjoint(&self, mut after: Self::Output, (before, part): &mut Self::Inputs, wanted: Wanted) {
+        if wanted.has(0) && wanted.has(1) && self.0.has_thin_frame() && !after.is_zero() && after.gpu().is_none() {
+            let [inside, frame] = self.0.split(after);
+            part.add(inside);
+            return before.add(frame);
+        }
         if wanted.has(1) {
             part.add(self.0.extract(&mut after));
         }

@@ -39,7 +39,7 @@ pub(crate) fn join<T: Real>(x: &Dense<T>, y: &Dense<T>) -> Vector<T> {
     let len = x.len() + y.len();
     let mut joined = match x.gpu().or(y.gpu()) {
         Some(gpu) => Storage::unspecified(gpu, len),
-        None => Buffer::unspecified(len).into(),
+        None => Storage::on_host(len),
     };
     for (start, part) in [(0, x), (x.len(), y)] {
         transfer(&mut joined, start, Layout::contiguous(1, part.len()), part, Write::Assign);
@@ -76,7 +76,7 @@ pub(crate) fn spread<T: Real>(source: &Dense<T>, indices: &[usize], len: usize) 
 pub(crate) fn inner_product<T: Real>(a: &Storage<T>, b: &Storage<T>) -> f64 {
     match a.gpu().or(b.gpu()) {
         Some(gpu) => gpu.inner_product(a.array(), b.array()),
-        None => T::inner_products(&a.elements()[..a.len().min(b.len())], &[b.elements()])[0],
+        None => T::inner_product(&a.elements()[..a.len().min(b.len())], b.elements()),
     }
 }
 
@@ -128,6 +128,6 @@ pub(crate) fn copy_part<T: Real>(whole: &Storage<T>, offset: usize, layout: Layo
         Some(gpu) => Storage::computed(gpu, layout.len(), |target| {
             gpu.transfer(target.shaped(layout.rows, layout.cols), whole.array().part(offset, layout), Write::Assign);
         }),
-        None => View { elements: &whole.elements()[offset..], layout }.to_buffer().into(),
+        None => Storage::copy_of(View { elements: &whole.elements()[offset..], layout }),
     }
 }

@@ -5,12 +5,13 @@
 
 use adgpu_kernels::cuda::{self, Gpu};
 use adgpu_kernels::parallel::CHUNK;
-use adgpu_kernels::{Buffer, Extreme, Kernel, Outlet, Partial, Real, Storage, Weight, Write};
+use adgpu_kernels::{Extreme, Kernel, Outlet, Partial, Real, Storage, Weight, Write};
 use smallvec::SmallVec;
 
 use super::algebra::sparse_formula::StoredValues;
 use super::operand::{Shape, Sources};
 use super::primitives::{gpu_of, region};
+use super::small_map::small_sum;
 use super::{ArrayDelta, Operand, OperandDelta, OperandDeltas, Reduction};
 use crate::array::Vector;
 use crate::linear::{Linear, Wanted};
@@ -19,6 +20,11 @@ use crate::rules::gate;
 /// The reduction of the values of `kernel`.
 #[track_caller]
 pub fn reduce<T: Real>(kernel: &'static Kernel<T>, reduction: Reduction, operands: &[Operand<T>]) -> T {
+    if reduction == Reduction::Sum
+        && let Some(sum) = small_sum(Wanted(0), kernel, operands, drop)
+    {
+        return sum;
+    }
     if let Some(stored) = StoredValues::for_reduction(Wanted(0), kernel, reduction, operands) {
         return reduce(kernel, reduction, &stored.operands);
     }
@@ -34,6 +40,12 @@ pub fn linearise_reduce<T: Real>(
     reduction: Reduction,
     operands: &mut [Operand<T>],
 ) -> (T, ReduceRecord<T>) {
+    let mut record = ReduceRecord { gradients: OperandDeltas::new() };
+    if reduction == Reduction::Sum
+        && let Some(sum) = small_sum(wanted, kernel, operands, |gradient| record.gradients.push(gradient))
+    {
+        return (sum, record);
+    }
     if let Some(mut stored) = StoredValues::for_reduction(wanted, kernel, reduction, operands) {
         let (value, mut record) = linearise_reduce(wanted, kernel, reduction, &mut stored.operands);
         stored.widening.narrow(&mut record.gradients);
@@ -46,7 +58,7 @@ pub fn linearise_reduce<T: Real>(
     {
         return found;
     }
-    let room = || gpu.map_or_else(|| Buffer::unspecified(len).into(), |gpu| Storage::unspecified(gpu, len));
+    let room = || gpu.map_or_else(|| Storage::on_host(len), |gpu| Storage::unspecified(gpu, len));
 
     // Operands of one kind with one partial share a gradient. Every constant partial is a multiple of the partial 1.
     let mut gradients = SmallVec::<[Gradient<T>; 2]>::new();

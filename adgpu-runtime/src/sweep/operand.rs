@@ -12,7 +12,7 @@ use super::second_order::scalars::ScalarBend;
 use super::second_order::{Bend, bend_of};
 use super::{Delta, Linear, Shadow, Wanted, Whole};
 use crate::array::{Matrix, SparseMatrix, Vector};
-use crate::ops::{self, ArrayDelta, MapRecord, OperandDelta, OperandDeltas};
+use crate::ops::{self, ArrayDelta, MapRecord, OperandDelta, OperandDeltaMut, OperandDeltas, SmallMapRecord};
 use crate::rules::{chain, gate};
 
 /// An operand of a region.
@@ -31,8 +31,8 @@ pub trait Operand: Clone + 'static {
     /// Its delta without its type.
     fn erase_delta(delta: Self::Delta) -> OperandDelta<Self::Real>;
 
-    /// The inverse of [`Self::erase_delta`].
-    fn restore_delta(delta: OperandDelta<Self::Real>) -> Self::Delta;
+    /// A reference to its delta, without its type.
+    fn lend_delta(delta: &mut Self::Delta) -> OperandDeltaMut<'_, Self::Real>;
 
     /// The number, in a region of scalars.
     fn scalar(self) -> Self::Real {
@@ -111,9 +111,8 @@ macro_rules! scalar_operand {
             }
 
             #[inline(always)]
-            fn restore_delta(delta: OperandDelta<T>) -> T {
-                let OperandDelta::Scalar(delta) = delta else { unreachable!("a delta has the kind of its operand") };
-                delta
+            fn lend_delta(delta: &mut T) -> OperandDeltaMut<'_, T> {
+                OperandDeltaMut::Scalar(delta)
             }
 
             #[inline(always)]
@@ -204,6 +203,41 @@ pub(super) fn kernel<T: Real, F: Formula<N, S>, const N: usize, const S: usize>(
     const { &Kernel::of::<F, N, S>() }
 }
 
+/// The record of a region of arrays.
+pub enum ArrayRecord<T: 'static> {
+    /// Over a few elements.
+    Small(SmallMapRecord<T>),
+    /// Over any others. The box keeps the tape of a loop over small arrays short.
+    General(Box<MapRecord<T>>),
+}
+
+impl<T: Real> ArrayRecord<T> {
+    #[track_caller]
+    fn of(wanted: Wanted, kernel: &'static Kernel<T>, operands: &mut [ops::Operand<T>]) -> (ops::Operand<T>, Self) {
+        if let Some((values, record)) = ops::linearise_small_map(wanted, kernel, operands) {
+            return (values, Self::Small(record));
+        }
+        let (values, record) = ops::linearise_map(wanted, kernel, operands);
+        (values, Self::General(Box::new(record)))
+    }
+
+    fn tangent(&self, inputs: OperandDeltas<T>) -> ArrayDelta<T> {
+        match self {
+            Self::Small(record) => record.tangent(inputs),
+            Self::General(record) => record.tangent(inputs),
+        }
+    }
+
+    fn adjoint(&self, output: ArrayDelta<T>, inputs: &mut [OperandDeltaMut<'_, T>], wanted: Wanted) {
+        match self {
+            Self::Small(record) => record.adjoint(output, inputs, wanted),
+            Self::General(record) => {
+                OperandDeltaMut::with_owned(inputs, |inputs| record.adjoint(output, inputs, wanted))
+            }
+        }
+    }
+}
+
 macro_rules! array_operands {
     ($($array:ident as $variant:ident)*) => {$(
         #[diagnostic::do_not_recommend]
@@ -225,14 +259,13 @@ macro_rules! array_operands {
             }
 
             #[inline(always)]
-            fn restore_delta(delta: OperandDelta<T>) -> ArrayDelta<T> {
-                let OperandDelta::Array(delta) = delta else { unreachable!("a delta has the kind of its operand") };
-                delta
+            fn lend_delta(delta: &mut ArrayDelta<T>) -> OperandDeltaMut<'_, T> {
+                OperandDeltaMut::Array(delta)
             }
         }
 
         impl<T: Real> Value for $array<T> {
-            type Record<const S: usize> = MapRecord<T>;
+            type Record<const S: usize> = ArrayRecord<T>;
 
             #[inline]
             #[track_caller]
@@ -248,8 +281,8 @@ macro_rules! array_operands {
             fn linearise<F: Formula<N, S>, const N: usize, const S: usize>(
                 wanted: Wanted,
                 operands: impl Operands<N, Real = T>,
-            ) -> (Self, MapRecord<T>) {
-                match ops::linearise_map(wanted, kernel::<T, F, N, S>(), &mut operands.erase()) {
+            ) -> (Self, ArrayRecord<T>) {
+                match ArrayRecord::of(wanted, kernel::<T, F, N, S>(), &mut operands.erase()) {
                     (ops::Operand::$variant(result), record) => (result, record),
                     _ => unreachable!("the result is of its operands' kind"),
                 }
@@ -257,7 +290,7 @@ macro_rules! array_operands {
 
             #[inline]
             fn tangent<F: Formula<N, S>, O: Operands<N, Real = T>, const N: usize, const S: usize>(
-                record: &MapRecord<T>,
+                record: &ArrayRecord<T>,
                 inputs: O::Deltas,
             ) -> ArrayDelta<T> {
                 record.tangent(O::erase_deltas(inputs))
@@ -265,12 +298,12 @@ macro_rules! array_operands {
 
             #[inline]
             fn adjoint<F: Formula<N, S>, O: Operands<N, Real = T>, const N: usize, const S: usize>(
-                record: &MapRecord<T>,
+                record: &ArrayRecord<T>,
                 output: ArrayDelta<T>,
                 inputs: &mut O::Deltas,
                 wanted: Wanted,
             ) {
-                O::with_erased(inputs, |inputs| record.adjoint(output, inputs, wanted));
+                record.adjoint(output, &mut O::lend_deltas(inputs), wanted);
             }
 
             fn bend<F: Formula<N, S>, O: Operands<N, Real = T>, R, const N: usize, const S: usize>(
@@ -318,6 +351,9 @@ pub trait Operands<const N: usize>: Clone + 'static {
     /// The deltas without their types.
     fn erase_deltas(deltas: Self::Deltas) -> OperandDeltas<Self::Real>;
 
+    /// References to the deltas, without their types.
+    fn lend_deltas(deltas: &mut Self::Deltas) -> [OperandDeltaMut<'_, Self::Real>; N];
+
     /// Lends the deltas to `action`, without their types.
     fn with_erased(deltas: &mut Self::Deltas, action: impl FnOnce(&mut OperandDeltas<Self::Real>));
 }
@@ -357,11 +393,13 @@ macro_rules! operands {
             }
 
             #[inline]
+            fn lend_deltas(deltas: &mut Self::Deltas) -> [OperandDeltaMut<'_, T>; $last + 1] {
+                [$($name::lend_delta(&mut deltas.$number)),*]
+            }
+
+            #[inline]
             fn with_erased(deltas: &mut Self::Deltas, action: impl FnOnce(&mut OperandDeltas<T>)) {
-                let mut erased = Self::erase_deltas(($(super::take(&mut deltas.$number),)*));
-                action(&mut erased);
-                let mut erased = erased.into_iter();
-                $(deltas.$number = $name::restore_delta(erased.next().expect("there is one for each operand"));)*
+                OperandDeltaMut::with_owned(&mut Self::lend_deltas(deltas), action);
             }
         }
     };

@@ -69,7 +69,7 @@ impl Gpu {
 
     /// Whether this process uses a GPU at all.
     #[inline]
-    pub(crate) fn is_any_open() -> bool {
+    pub fn is_any_open() -> bool {
         IS_ANY_OPEN.load(Ordering::Relaxed)
     }
 

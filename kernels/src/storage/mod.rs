@@ -2,6 +2,7 @@
 
 mod claimed;
 mod remote;
+mod spare;
 
 use std::ops::Range;
 use std::ptr::NonNull;
@@ -9,7 +10,7 @@ use std::sync::atomic::{Ordering, fence};
 use std::sync::{Arc, OnceLock};
 
 use crate::cuda::{Gpu, Periodic};
-use crate::{Buffer, Real, View, out_of_line};
+use crate::{Buffer, Layout, Real, SMALL, View, Write, out_of_line};
 pub use claimed::Claimed;
 use remote::Remote;
 
@@ -32,6 +33,8 @@ struct Owner<T> {
     buffer: Buffer<T>,
     /// Set once a GPU has anything to do with the elements.
     remote: OnceLock<Box<Remote<T>>>,
+    /// Set if it is to be kept for another array.
+    keep: Option<fn(Arc<Self>)>,
 }
 
 // SAFETY: this is an `Arc<Owner<T>>` and a pointer into it, written through only as `Arc::get_mut` would allow.
@@ -40,6 +43,17 @@ unsafe impl<T: Send + Sync> Send for Storage<T> {}
 unsafe impl<T: Send + Sync> Sync for Storage<T> {}
 
 impl<T> Owner<T> {
+    /// Gives up one window.
+    #[inline(never)]
+    fn release(self: Arc<Self>) {
+        let Some(keep) = self.keep.filter(|_| Arc::strong_count(&self) == 1) else { return };
+        // Orders what follows after the uses by other threads, which released their windows by dropping them.
+        fence(Ordering::Acquire);
+        if self.remote.get().is_none() {
+            keep(self);
+        }
+    }
+
     /// Where `window` lies among the elements.
     fn range(&self, window: NonNull<[T]>) -> Range<usize> {
         let start = (window.addr().get() - self.buffer.as_ptr().addr()) / size_of::<T>();
@@ -90,43 +104,77 @@ impl<T> Storage<T> {
     }
 
     /// The part of this window in `range`.
-    pub fn narrow(self, range: Range<usize>) -> Self {
+    #[inline]
+    pub fn narrow(mut self, range: Range<usize>) -> Self {
         assert!(range.start <= range.end && range.end <= self.len());
         if range.is_empty() {
             return Self::EMPTY;
         }
         let start = self.window.cast::<T>().map_addr(|address| address.saturating_add(range.start * size_of::<T>()));
-        Self { window: NonNull::slice_from_raw_parts(start, range.len()), copies: 0, ..self }
+        (self.window, self.copies) = (NonNull::slice_from_raw_parts(start, range.len()), 0);
+        self
     }
 }
 
 impl<T: Real> Storage<T> {
+    /// `len` elements on the host, of unspecified value, for a caller that assigns every one.
+    #[inline]
+    pub fn on_host(len: usize) -> Self {
+        if !(1..=SMALL).contains(&len) {
+            return out_of_line(|| Buffer::unspecified(len).into());
+        }
+        let (owner, start) = spare::take(len);
+        Self { window: NonNull::slice_from_raw_parts(start, len), owner: Some(owner), copies: 0, is_on_gpu: false }
+    }
+
+    /// `len` elements on the host, which `write` assigns.
+    #[inline]
+    pub fn written(len: usize, write: impl FnOnce(&mut [T])) -> Self {
+        let mut storage = Self::on_host(len);
+        // SAFETY: the window is on the host, and new, so there is no other.
+        write(unsafe { storage.window.as_mut() });
+        storage
+    }
+
+    /// A copy of `view` in row-major order.
+    pub fn copy_of(view: View<'_, T>) -> Self {
+        let layout = Layout::contiguous(view.layout.rows, view.layout.cols);
+        Self::written(layout.len(), |copy| T::transfer(copy, layout, view, Write::Assign))
+    }
+
     /// `len` zeros, on `gpu` or else on the host.
     #[inline]
     pub fn zeros(gpu: Option<Gpu>, len: usize) -> Self {
-        Self::periodic(gpu, len, Periodic { value: 0.0, period: 1 }, || Buffer::zeros(len))
+        Self::periodic(gpu, len, Periodic { value: 0.0, period: 1 }, || match len {
+            ..=SMALL => Self::written(len, |zeros| zeros.fill(T::ZERO)),
+            _ => Buffer::zeros(len).into(),
+        })
     }
 
     /// `len` copies of `value`, on `gpu` or else on the host.
     #[inline]
     pub fn filled(gpu: Option<Gpu>, len: usize, value: T) -> Self {
         let periodic = Periodic { value: value.to_f64(), period: 1 };
-        Self::periodic(gpu, len, periodic, || View::repeat(&value, 1, len).to_buffer())
+        Self::periodic(gpu, len, periodic, || Self::copy_of(View::repeat(&value, 1, len)))
     }
 
     /// The `n` × `n` identity, on the host.
     pub fn identity(n: usize) -> Self {
         let periodic = Periodic { value: 1.0, period: n + 1 };
-        Self::periodic(None, n * n, periodic, || periodic.to_buffer(0..n * n))
+        Self::periodic(None, n * n, periodic, || {
+            let mut identity = Self::zeros(None, n * n);
+            identity.elements_mut().iter_mut().step_by(n + 1).for_each(|one| *one = T::ONE);
+            identity
+        })
     }
 
     /// Elements that a kernel can compute, so that they never need uploading.
     #[inline]
-    fn periodic(gpu: Option<Gpu>, len: usize, periodic: Periodic, on_host: impl FnOnce() -> Buffer<T>) -> Self {
+    fn periodic(gpu: Option<Gpu>, len: usize, periodic: Periodic, on_host: impl FnOnce() -> Self) -> Self {
         if let Some(gpu) = gpu {
             return Self::on_gpu(gpu, len, Some(periodic));
         }
-        let storage = Self::from(on_host());
+        let storage = on_host();
         if Gpu::is_any_open() {
             storage.note(periodic);
         }
@@ -163,17 +211,18 @@ impl<T: Real> Storage<T> {
             Some(owner) if !self.is_on_gpu => drop(owner.remote.take()),
             _ => {
                 let copies = self.copies.saturating_add(1);
-                *self = Self { copies, ..View::of(self.elements()).to_buffer().into() };
+                *self = Self::copy_of(View::of(self.elements()));
+                self.copies = copies;
             }
         }
     }
 
     /// The elements, without a copy if this is the only window and starts where its buffer does.
-    pub fn into_vec(self) -> Vec<T> {
+    pub fn into_vec(mut self) -> Vec<T> {
         if self.is_on_gpu {
             return self.elements().to_vec();
         }
-        let Some(owner) = self.owner else { return Vec::new() };
+        let Some(owner) = self.owner.take() else { return Vec::new() };
         let range = owner.range(self.window);
         match Arc::try_unwrap(owner) {
             Ok(Owner { buffer, .. }) if range.start == 0 => {
@@ -193,7 +242,8 @@ impl<T> From<Buffer<T>> for Storage<T> {
             return Self::EMPTY;
         }
         let window = buffer.window();
-        Self { window, owner: Some(Arc::new(Owner { buffer, remote: OnceLock::new() })), copies: 0, is_on_gpu: false }
+        let owner = Owner { buffer, remote: OnceLock::new(), keep: None };
+        Self { window, owner: Some(Arc::new(owner)), copies: 0, is_on_gpu: false }
     }
 }
 
@@ -201,6 +251,15 @@ impl<T> Clone for Storage<T> {
     #[inline]
     fn clone(&self) -> Self {
         Self { owner: self.owner.clone(), ..*self }
+    }
+}
+
+impl<T> Drop for Storage<T> {
+    #[inline]
+    fn drop(&mut self) {
+        if let Some(owner) = self.owner.take() {
+            owner.release();
+        }
     }
 }
 
@@ -221,6 +280,19 @@ mod tests {
         last.elements_mut()[0] = 8.0;
         assert_eq!((shared.copies(), last.copies()), (1, 0));
         assert_eq!((shared.into_vec(), last.into_vec()), (vec![1.0, 7.0], vec![8.0, 3.0, 4.0]));
+    }
+
+    #[test]
+    fn small_memory_serves_again_once_its_last_window_is_dropped() {
+        let first = Storage::filled(None, 5, 1.0_f64);
+        let (place, window) = (first.elements().as_ptr(), first.clone().narrow(0..2));
+        drop(first);
+        let second = Storage::filled(None, 5, 2.0_f64);
+        assert_eq!((window.elements(), second.elements()), ([1.0; 2].as_slice(), [2.0; 5].as_slice()));
+        drop(window);
+        let third = Storage::<f64>::zeros(None, 3);
+        assert!(third.elements().as_ptr() == place || Gpu::is_any_open());
+        assert_eq!(third.into_vec(), [0.0; 3]);
     }
 
     #[test]

@@ -27,7 +27,7 @@ impl<T> Remote<T> {
 
 impl Periodic {
     /// The elements in `range`.
-    pub(super) fn to_buffer<T: Real>(self, range: Range<usize>) -> Buffer<T> {
+    fn to_buffer<T: Real>(self, range: Range<usize>) -> Buffer<T> {
         let (mut buffer, first) = (Buffer::zeros(range.len()), range.start.next_multiple_of(self.period) - range.start);
         buffer.iter_mut().skip(first).step_by(self.period).for_each(|element| *element = T::constant(self.value));
         buffer
@@ -82,7 +82,7 @@ impl<T: Real> Storage<T> {
         }
         let mut buffer = Buffer::from(Vec::new());
         let window = NonNull::slice_from_raw_parts(buffer.window().cast(), len);
-        let owner = Owner { buffer, remote: Remote::new(Some(gpu), len, periodic).into() };
+        let owner = Owner { buffer, remote: Remote::new(Some(gpu), len, periodic).into(), keep: None };
         Self { window, owner: Some(Arc::new(owner)), copies: 0, is_on_gpu: true }
     }
 
@@ -123,9 +123,10 @@ impl<T: Real> Storage<T> {
         match remote {
             Some(remote) if remote.home == Some(gpu) && remote.periodic.is_none() => drop(remote.downloaded.take()),
             _ => {
-                let copy = Self::unspecified(gpu, self.len());
+                let mut copy = Self::unspecified(gpu, self.len());
                 gpu.transfer(Target::new(copy.array()), self.array(), Write::Assign);
-                *self = Self { copies: self.copies.saturating_add(1), ..copy };
+                copy.copies = self.copies.saturating_add(1);
+                *self = copy;
             }
         }
         Target::new(self.array())

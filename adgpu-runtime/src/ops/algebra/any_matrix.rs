@@ -140,24 +140,25 @@ impl<T: Real> AnyMatrix<T> {
             let product = Storage::computed(gpu, rows * cols, |out| self.multiply_on(gpu, b.0.array(), zeros, out));
             return Matrix::from_storage(product, rows, cols);
         }
-        let mut out = Buffer::unspecified(rows * cols);
+        let mut product = Storage::on_host(rows * cols);
+        let out = product.elements_mut();
         match (self, other) {
             (Self::Dense(a), Self::Dense(b)) => {
-                T::matmul(a.0.view(), b.0.view(), &mut out);
-                if zeros.need_mending(&out) {
-                    T::mend_matmul(a.0.view(), b.0.view(), &mut out);
+                T::matmul(a.0.view(), b.0.view(), out);
+                if zeros.need_mending(out) {
+                    T::mend_matmul(a.0.view(), b.0.view(), out);
                 }
             }
             (Self::Sparse(a), Self::Dense(b)) => {
                 let b = contiguous(&b.0);
-                T::sparse_times_dense(a.csr(), &b, cols, &mut out);
-                if zeros.need_mending(&out) {
-                    T::mend_sparse_times_dense(a.csr(), &b, cols, &mut out);
+                T::sparse_times_dense(a.csr(), &b, cols, out);
+                if zeros.need_mending(out) {
+                    T::mend_sparse_times_dense(a.csr(), &b, cols, out);
                 }
             }
             (_, Self::Sparse(_)) => unreachable!("a product of sparse matrices is sparse"),
         }
-        Matrix::from_storage(out, rows, cols)
+        Matrix::from_storage(product, rows, cols)
     }
 
     /// `self delta`, as a delta.
@@ -170,12 +171,13 @@ impl<T: Real> AnyMatrix<T> {
 }
 
 pub(super) fn dense_times<T: Real>(a: View<'_, T>, x: &Vector<T>, zeros: Zeros) -> Vector<T> {
-    let (x, mut out) = (contiguous(&x.0), Buffer::unspecified(a.layout.rows));
-    T::matvec(a, &x, &mut out);
-    if zeros.need_mending(&out) {
-        T::mend_matmul(a, View { elements: &x, layout: Layout::contiguous(x.len(), 1) }, &mut out);
-    }
-    Vector::from_storage(out)
+    let x = contiguous(&x.0);
+    Vector::from_storage(Storage::written(a.layout.rows, |out| {
+        T::matvec(a, &x, out);
+        if zeros.need_mending(out) {
+            T::mend_matmul(a, View { elements: &x, layout: Layout::contiguous(x.len(), 1) }, out);
+        }
+    }))
 }
 
 /// The elements in row-major order, copied only if they are strided. Borrowing spares small products a shared count.

@@ -1,6 +1,6 @@
 //! `A = x yᵀ`, with `x̄ += Ā y` and `ȳ += Āᵀx`.
 
-use adgpu_kernels::{Buffer, Real, Storage};
+use adgpu_kernels::{Real, Storage};
 
 use super::any_matrix::contiguous;
 use super::structure::Structure;
@@ -17,8 +17,7 @@ impl<T: Real> Vector<T> {
             let out = Storage::computed(gpu, len, |out| gpu.outer(self.0.array(), other.0.array(), out));
             return Matrix::from_storage(out, self.len(), other.len());
         }
-        let mut out = Buffer::unspecified(len);
-        T::outer(&contiguous(&self.0), &contiguous(&other.0), &mut out);
+        let out = Storage::written(len, |out| T::outer(&contiguous(&self.0), &contiguous(&other.0), out));
         Matrix::from_storage(out, self.len(), other.len())
     }
 }

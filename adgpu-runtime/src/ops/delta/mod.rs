@@ -1,13 +1,16 @@
 //! The tangent or adjoint of an array.
 
+mod product;
 mod term;
 
 use adgpu_kernels::cuda::{Gpu, Target};
-use adgpu_kernels::{Buffer, Claimed, Layout, Real, Storage, Write};
+use adgpu_kernels::{Addend, Claimed, Layout, Real, SMALL, Storage, View, Write};
 
 use super::primitives;
 use crate::array::{Dense, Matrix, Vector};
 use crate::linear::Delta;
+pub(super) use product::LONG_ROW;
+use product::Product;
 use term::{Term, sum};
 
 /// The most terms that a delta defers. One more, and they are all added up in one pass.
@@ -16,12 +19,13 @@ const MOST_TERMS: usize = 8;
 /// The tangent or adjoint of any array: its entries in row-major order, followed by as many zeros as anyone asks for.
 ///
 /// It is either plain entries or a short sum of scaled terms that no pass has formed yet, because most consumers can
-/// take a scale, a constant or an outer product as it is. Clones share memory until one is written.
+/// take a scale, a constant or an outer product as it is. A few entries of the host are quicker formed than deferred.
+/// Clones share memory until one is written.
 #[derive(Clone)]
 pub struct ArrayDelta<T> {
     /// Empty while there are terms, so that one bounds check tells scalar loops that they have plain entries.
     entries: Claimed<T>,
-    /// No factor is zero, and at most one term is an array or a product.
+    /// No factor is zero, and at most one term is an array.
     terms: Vec<(T, Term<T>)>,
 }
 
@@ -76,11 +80,13 @@ impl<T: Real> ArrayDelta<T> {
 /// Whole deltas.
 impl<T: Real> ArrayDelta<T> {
     /// The elements of `x`, in O(1).
+    #[inline]
     pub fn from_vector(x: Vector<T>) -> Self {
         Self::from_dense(T::ONE, x.0)
     }
 
     /// The elements of `a`, in O(1).
+    #[inline]
     pub fn from_matrix(a: Matrix<T>) -> Self {
         Self::from_dense(T::ONE, a.0)
     }
@@ -105,42 +111,42 @@ impl<T: Real> ArrayDelta<T> {
         Self::from_term(value, Term::Unit(place))
     }
 
-    /// `factor * a ∘ b`, without forming it. Both are on the host.
-    pub(super) fn product(factor: T, a: Storage<T>, b: Storage<T>) -> Self {
-        Self::from_term(factor, Term::Product([a, b]))
+    /// `factor * weights ∘ partial`, without forming it. Both are on the host, and the rows of `weights` are contiguous.
+    pub(super) fn product(factor: T, weights: Dense<T>, partial: Storage<T>) -> Self {
+        Self::from_term(factor, Term::Product(Box::new(Product::new(weights, partial))))
     }
 
-    pub(super) fn is_product(&self) -> bool {
-        matches!(self.terms[..], [(_, Term::Product(_))])
-    }
-
-    /// Writes a lone product straight to the places that `layout` names, from `offset` in `target`. Returns whether
-    /// this is one.
-    pub(super) fn transfer_product(
-        &self,
-        target: &mut Storage<T>,
-        offset: usize,
-        layout: Layout,
-        write: Write,
-    ) -> bool {
-        match &self.terms[..] {
-            [(factor, Term::Product([a, b]))]
-                if a.len() == layout.len() && layout.col_stride == 1 && target.gpu().is_none() =>
-            {
-                T::transfer_products(
-                    &mut target.elements_mut()[offset..],
-                    layout,
-                    *factor,
-                    [a.elements(), b.elements()],
-                    write,
-                );
-                true
-            }
-            _ => false,
+    /// Adds `part` to the places that `layout` names from `offset` if it is a lone product, and else returns it.
+    ///
+    /// The product stays deferred, so that those of a stencil are formed in one pass.
+    pub(super) fn add_product(&mut self, mut part: Self, offset: usize, layout: Layout) -> Option<Self> {
+        match &mut part.terms[..] {
+            [(_, Term::Product(product))] if product.fits(layout) => product.place(offset, layout),
+            _ => return Some(part),
         }
+        self.defer();
+        self.terms.append(&mut part.terms);
+        if self.terms.len() > MOST_TERMS {
+            self.settle(0);
+        }
+        None
+    }
+
+    /// The entries, if they are plain, on the host, and few.
+    #[inline]
+    pub(super) fn small(&self) -> Option<&[T]> {
+        ((1..=SMALL).contains(&self.entries.len()) && self.entries.gpu().is_none()).then(|| self.entries.elements())
+    }
+
+    /// `factor * addend`, which has `len` entries, few enough to be formed at once.
+    #[inline]
+    fn from_small(factor: T, addend: Addend<'_, T>, len: usize) -> Self {
+        let entries = Storage::written(len, |entries| T::write_small(entries, factor, addend, Write::Assign));
+        Self { entries: entries.into(), terms: Vec::new() }
     }
 
     /// `factor * array`, in O(1).
+    #[inline]
     pub(crate) fn from_dense(factor: T, array: Dense<T>) -> Self {
         if factor == T::ONE && array.layout().is_contiguous() {
             Self { entries: array.into_storage().into(), terms: Vec::new() }
@@ -150,8 +156,13 @@ impl<T: Real> ArrayDelta<T> {
     }
 
     fn from_term(factor: T, term: Term<T>) -> Self {
-        let terms = if factor == T::ZERO || term.len() == 0 { Vec::new() } else { vec![(factor, term)] };
-        Self { entries: Storage::EMPTY.into(), terms }
+        if factor == T::ZERO || term.len() == 0 {
+            Self::zero()
+        } else if matches!(term, Term::Array(_) | Term::Outer(..)) && term.len() <= SMALL && term.gpu().is_none() {
+            Self::from_small(factor, term.addend(&T::ONE), term.len())
+        } else {
+            Self { entries: Storage::EMPTY.into(), terms: vec![(factor, term)] }
+        }
     }
 
     /// `kept * x + Σ factor * term`, for vectors of one length, in the memory of `x` if that is free.
@@ -185,6 +196,7 @@ impl<T: Real> ArrayDelta<T> {
         self
     }
 
+    #[inline]
     fn into_storage(mut self, len: usize) -> Storage<T> {
         self.settle(len);
         self.entries.into_inner().narrow(0..len)
@@ -253,6 +265,13 @@ impl<T: Real> ArrayDelta<T> {
         self.entries.is_empty() && self.terms.is_empty()
     }
 
+    /// The first `len` entries, for the host to read.
+    #[inline]
+    pub(super) fn entries(&mut self, len: usize) -> &[T] {
+        self.settle(len);
+        &self.entries.elements()[..len]
+    }
+
     /// The first `len` entries, for writing.
     fn entries_mut(&mut self, len: usize) -> &mut [T] {
         self.settle(len);
@@ -276,9 +295,10 @@ impl<T: Real> ArrayDelta<T> {
     }
 
     /// Room for a contribution to all `len` entries, which the caller must write as told: the first one is assigned.
+    #[inline]
     pub fn target(&mut self, len: usize) -> (&mut [T], Write) {
         if self.is_zero() {
-            *self.entries = Buffer::unspecified(len).into();
+            *self.entries = Storage::on_host(len);
             (self.entries.elements_mut(), Write::Assign)
         } else {
             (self.entries_mut(len), Write::Add)
@@ -287,12 +307,17 @@ impl<T: Real> ArrayDelta<T> {
 
     /// `factor * self`, in O(1). Zero times anything is zero.
     #[must_use]
-    pub fn scaled(mut self, factor: T) -> Self {
+    #[inline]
+    pub fn scaled(self, factor: T) -> Self {
+        if factor == T::ONE || self.is_zero() { self } else { self.scaled_nonzero(factor) }
+    }
+
+    fn scaled_nonzero(mut self, factor: T) -> Self {
         if factor == T::ZERO {
             return Self::zero();
         }
-        if factor == T::ONE || self.is_zero() {
-            return self;
+        if let Some(entries) = self.small() {
+            return Self::from_small(factor, Addend::View(View::of(entries)), entries.len());
         }
         // The product of two factors may leave the range of `T` although the entries would not.
         if self.terms.iter().any(|&(earlier, _)| !is_normal(earlier * factor)) {
@@ -313,6 +338,30 @@ impl<T: Real> ArrayDelta<T> {
     pub(crate) fn into_vec(mut self) -> Vec<T> {
         self.settle(0);
         self.entries.into_inner().into_vec()
+    }
+
+    #[inline(never)]
+    fn add_nonzero(&mut self, mut other: Self) {
+        if let Some(addend) = other.small().filter(|addend| self.small().is_some_and(|sum| sum.len() >= addend.len())) {
+            let addend = View::of(addend);
+            return T::transfer(self.entries.elements_mut(), addend.layout, addend, Write::Add);
+        }
+        let len = other.entries.len();
+        if (1..=self.entries.len()).contains(&len) && self.entries.is_unique() {
+            let addend = Dense::new(other.entries.into_inner(), 1, len);
+            return primitives::transfer(&mut self.entries, 0, addend.layout(), &addend, Write::Add);
+        }
+        self.defer();
+        other.defer();
+        self.terms.append(&mut other.terms);
+        let arrays = self.terms.iter().filter(|(_, term)| matches!(term, Term::Array(_) | Term::Product(_))).count();
+        if let [(a, Term::Ones(len, _)), (b, Term::Ones(other_len, _))] = self.terms[..]
+            && len == other_len
+        {
+            *self = Self::uniform_on(self.gpu(), a + b, len);
+        } else if arrays > 1 || self.terms.len() > MOST_TERMS {
+            self.settle(0);
+        }
     }
 
     /// Turns plain entries into a term.
@@ -339,10 +388,14 @@ impl<T: Real> ArrayDelta<T> {
     #[inline]
     fn settle_on(&mut self, gpu: Option<Gpu>, len: usize) {
         if !self.terms.is_empty() || self.entries.len() < len {
-            let gpu = gpu.or(self.gpu());
-            self.defer();
-            *self.entries = sum(gpu, std::mem::take(&mut self.terms), len);
+            self.form(gpu.or(self.gpu()), len);
         }
+    }
+
+    #[inline(never)]
+    fn form(&mut self, gpu: Option<Gpu>, len: usize) {
+        self.defer();
+        *self.entries = sum(gpu, std::mem::take(&mut self.terms), len);
     }
 }
 
@@ -375,35 +428,12 @@ impl<T: Real> Delta for ArrayDelta<T> {
         self.terms.iter().fold(self.entries.len(), |len, (_, term)| len.max(term.len()))
     }
 
-    fn add(&mut self, mut other: Self) {
+    #[inline]
+    fn add(&mut self, other: Self) {
         if self.is_zero() {
             *self = other;
-            return;
-        }
-        if other.is_zero() {
-            return;
-        }
-        if let [(_, term)] = &other.terms[..]
-            && term.len() <= self.entries.len()
-            && other.transfer_product(&mut self.entries, 0, Layout::contiguous(1, term.len()), Write::Add)
-        {
-            return;
-        }
-        let len = other.entries.len();
-        if (1..=self.entries.len()).contains(&len) && self.entries.is_unique() {
-            let addend = Dense::new(other.entries.into_inner(), 1, len);
-            return primitives::transfer(&mut self.entries, 0, addend.layout(), &addend, Write::Add);
-        }
-        self.defer();
-        other.defer();
-        self.terms.append(&mut other.terms);
-        let arrays = self.terms.iter().filter(|(_, term)| matches!(term, Term::Array(_) | Term::Product(_))).count();
-        if let [(a, Term::Ones(len, _)), (b, Term::Ones(other_len, _))] = self.terms[..]
-            && len == other_len
-        {
-            *self = Self::uniform_on(self.gpu(), a + b, len);
-        } else if arrays > 1 || self.terms.len() > MOST_TERMS {
-            self.settle(0);
+        } else if !other.is_zero() {
+            self.add_nonzero(other);
         }
     }
 }

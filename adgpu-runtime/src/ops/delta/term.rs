@@ -1,9 +1,10 @@
 //! The terms that a delta defers, and their sum.
 
 use adgpu_kernels::cuda::{self, Array, Gpu};
-use adgpu_kernels::{Addend, Buffer, Layout, Real, Storage, View, Write};
+use adgpu_kernels::{Addend, Layout, Real, Storage, View, Write};
 use smallvec::SmallVec;
 
+use super::product::Product;
 use crate::array::{Dense, Vector};
 use crate::ops::primitives::transfer;
 use crate::rules::gate;
@@ -14,8 +15,7 @@ pub(super) enum Term<T> {
     /// This many ones, and the GPU on which to form them.
     Ones(usize, Option<Gpu>),
     Outer(Storage<T>, Storage<T>),
-    /// Entry by entry. Both are on the host.
-    Product([Storage<T>; 2]),
+    Product(Box<Product<T>>),
     /// A one in this place.
     Unit(usize),
 }
@@ -26,7 +26,7 @@ impl<T: Real> Term<T> {
             Self::Array(array) => array.len(),
             Self::Ones(len, _) => *len,
             Self::Outer(u, v) => u.len() * v.len(),
-            Self::Product([a, _]) => a.len(),
+            Self::Product(product) => product.len(),
             Self::Unit(place) => place + 1,
         }
     }
@@ -37,12 +37,12 @@ impl<T: Real> Term<T> {
             Self::Array(array) => gate(factor, array.view().elements[array.layout().flat_offset(i)]),
             Self::Ones(..) => factor,
             Self::Outer(u, v) => gate(gate(factor, u.elements()[i / v.len()]), v.elements()[i % v.len()]),
-            Self::Product([a, b]) => gate(gate(factor, a.elements()[i]), b.elements()[i]),
+            Self::Product(product) => product.at(factor, i),
             Self::Unit(place) => T::select(i == *place, factor, T::ZERO),
         }
     }
 
-    fn addend<'a>(&'a self, one: &'a T) -> Addend<'a, T> {
+    pub(super) fn addend<'a>(&'a self, one: &'a T) -> Addend<'a, T> {
         match self {
             Self::Array(array) => Addend::View(array.view()),
             Self::Ones(len, _) => Addend::View(View::repeat(one, 1, *len)),
@@ -73,19 +73,35 @@ impl<T: Real> Term<T> {
 
 /// Adds up terms to at least `len` entries.
 pub(super) fn sum<T: Real>(gpu: Option<Gpu>, mut terms: Vec<(T, Term<T>)>, len: usize) -> Storage<T> {
-    for (factor, term) in &mut terms {
-        if let Term::Product([a, b]) = term {
-            let (mut product, layout) = (Buffer::unspecified(a.len()), Layout::contiguous(1, a.len()));
-            T::transfer_products(&mut product, layout, *factor, [a.elements(), b.elements()], Write::Assign);
-            (*factor, *term) = (T::ONE, Term::Array(Vector::from_storage(product).0));
-        }
-    }
+    let len = terms.iter().fold(len, |len, (_, term)| len.max(term.len()));
     let units: Vec<_> = terms.extract_if(.., |(_, term)| matches!(term, Term::Unit(_))).collect();
-    let mut entries = sum_in_one_pass(gpu, terms, units.iter().fold(len, |len, (_, unit)| len.max(unit.len())));
+    let products: Vec<_> = terms.extract_if(.., |(_, term)| matches!(term, Term::Product(_))).collect();
+    let formed = |len| Storage::written(len, |entries| write_products(entries, &products, Write::Assign));
+    let mut entries = match gpu {
+        _ if products.is_empty() => sum_in_one_pass(gpu, terms, len),
+        Some(_) => {
+            terms.push((T::ONE, Term::Array(Vector::from_storage(formed(len)).0)));
+            sum_in_one_pass(gpu, terms, len)
+        }
+        None if terms.is_empty() => formed(len),
+        None => {
+            let mut entries = sum_in_one_pass(None, terms, len);
+            write_products(entries.elements_mut(), &products, Write::Add);
+            entries
+        }
+    };
     for (value, unit) in units {
         transfer(&mut entries, unit.len() - 1, Layout::contiguous(1, 1), &Dense::repeat(None, value, 1, 1), Write::Add);
     }
     entries
+}
+
+fn write_products<T: Real>(target: &mut [T], products: &[(T, Term<T>)], write: Write) {
+    let products = products.iter().map(|(factor, term)| match term {
+        Term::Product(product) => product.times(*factor),
+        _ => unreachable!("`sum` has sorted them"),
+    });
+    T::write_products(target, &products.collect::<Vec<_>>(), write);
 }
 
 /// In place if it can be.
@@ -95,7 +111,6 @@ fn sum_in_one_pass<T: Real>(gpu: Option<Gpu>, mut terms: Vec<(T, Term<T>)>, len:
         [(value, Term::Ones(ones, _))] if ones >= len => return Storage::filled(gpu, ones, value),
         _ => {}
     }
-    let len = terms.iter().fold(len, |len, (_, term)| len.max(term.len()));
     // Arrays go first. Two of them commute, so the rounding does not depend on which one receives the sum.
     terms.sort_by_key(|(_, term)| !matches!(term, Term::Array(_)));
     let alone = matches!(terms[..], [(factor, _)] if factor == T::ONE);
@@ -105,7 +120,7 @@ fn sum_in_one_pass<T: Real>(gpu: Option<Gpu>, mut terms: Vec<(T, Term<T>)>, len:
         Some((factor, Term::Array(array))) => (factor, array.into_storage()),
         _ => match gpu {
             Some(gpu) => return sum_on_gpu(gpu, &terms, len),
-            None => (T::ZERO, Buffer::unspecified(len).into()),
+            None => (T::ZERO, Storage::on_host(len)),
         },
     };
     let one = T::ONE;

@@ -250,15 +250,15 @@ fn the_gradient_formed_by_a_sum_reaches_the_user_without_a_copy() {
 
 #[test]
 fn constant_partials_keep_no_operand_and_form_no_product() {
-    let (a, b) = (Vector::<f64>::filled(6, 5.0), Vector::filled(6, 2.0));
+    let (a, b) = (Vector::<f64>::filled(600, 5.0), Vector::filled(600, 2.0));
     let address = &raw const a[0];
     let (value, record) = ops::linearise_map(ALL, difference(), &mut [a, b].map(Operand::Vector));
     assert!(matches!(&value, Operand::Vector(value) if std::ptr::eq(&value[0], address) && value[5] == 3.0));
 
     let mut inputs = zeros(2);
-    record.adjoint(ArrayDelta::outer(2.0, Vector::filled(2, 1.0), Vector::filled(3, 1.0)), &mut inputs, ALL);
+    record.adjoint(ArrayDelta::outer(2.0, Vector::filled(20, 1.0), Vector::filled(30, 1.0)), &mut inputs, ALL);
     for (input, factor) in inputs.into_iter().zip([2.0, -2.0]) {
-        assert_eq!(ArrayDelta::unwrap(input).take_outer_products(2, 3)[0].factor, factor);
+        assert_eq!(ArrayDelta::unwrap(input).take_outer_products(20, 30)[0].factor, factor);
     }
 }
 
