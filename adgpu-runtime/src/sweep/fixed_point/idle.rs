@@ -2,6 +2,7 @@
 
 use super::iteration::Body;
 use super::linearisation::Linearisation;
+use super::mask::Mask;
 use super::response::{ROUNDING, Response};
 use crate::sweep::Entries;
 
@@ -16,7 +17,7 @@ pub(super) struct Idle {
     /// derivative is lost, so the result must not depend on them. The mask has their sizes.
     pub(super) stale: Option<Entries>,
     /// Both together.
-    all: Option<Entries>,
+    all: Option<Mask>,
 }
 
 impl Idle {
@@ -30,12 +31,12 @@ impl Idle {
         drop((response, changed));
         let fixed = closed(body, map, candidates);
         let all = fixed.iter().chain(&stale).cloned().reduce(|fixed, stale| fixed.widest(&stale));
-        Self { fixed, stale, all }
+        Self { fixed, stale, all: all.map(Mask::new) }
     }
 
     /// Zero in the idle entries.
     pub(super) fn cleared(&self, entries: Entries) -> Entries {
-        self.all.iter().fold(entries, Entries::without)
+        self.all.iter().fold(entries, |entries, mask| mask.clear(entries))
     }
 }
 

@@ -14,6 +14,7 @@ mod gmres;
 mod idle;
 mod iteration;
 mod linearisation;
+mod mask;
 mod response;
 mod schedule;
 mod series;

@@ -23,12 +23,11 @@ impl Scale {
         }
     }
 
-    fn measure(&mut self, term: &Entries) -> f64 {
+    fn measure(&mut self, term: &Entries, norms: &[f64]) -> f64 {
         match self {
             Self::Blocks(scales) => {
-                let sizes = term.norms();
-                widen(scales, &sizes);
-                relative(&sizes, scales)
+                widen(scales, norms);
+                relative(norms, scales)
             }
             Self::Entries(scale) => term.ratio(scale) / ENTRY_ALLOWANCE,
         }
@@ -44,13 +43,19 @@ pub(super) fn sum(equation: &mut Equation, mut term: Entries, is_cold: bool) -> 
     let (mut known_amplification, mut history) = (equation.amplification, Vec::new());
     let (mut scale, mut earlier_norm) = (Scale::Blocks(equation.rhs.norms()), f64::INFINITY);
     for count in 1_usize.. {
-        equation.solution.add_scaled(1.0, &term);
+        let norms = match scale {
+            Scale::Blocks(_) => equation.solution.add_and_measure(&term),
+            Scale::Entries(_) => {
+                equation.solution.add_scaled(1.0, &term);
+                Vec::new()
+            }
+        };
         // (I − T)⁻¹ Σ Tᵏt = Σ (k + 1) Tᵏt, and a cold series has had its first term.
         equation.preimage.iter_mut().for_each(|sum| sum.add_scaled((count + usize::from(is_cold)) as f64, &term));
         if history.len() < 8 || count % 8 == 0 {
             scale.update(equation);
         }
-        let size = scale.measure(&term);
+        let size = scale.measure(&term, &norms);
         equation.residual = size;
         if size == 0.0 || size.is_nan() {
             return size == 0.0;

@@ -71,6 +71,24 @@ impl Entries {
         self.add_combination(&[factor], std::slice::from_ref(other));
     }
 
+    /// `self += other`. Returns the norm of each block of `other`, which on the host takes no pass of its own.
+    pub(super) fn add_and_measure(&mut self, other: &Self) -> Vec<f64> {
+        fn add<T: Real>((sum, term): (&mut Vector<T>, &Vector<T>)) -> f64 {
+            let is_on_host = sum.gpu().or(term.gpu()).is_none();
+            let Some(elements) = is_on_host.then(|| term.0.view().as_slice()).flatten() else {
+                *sum = ArrayDelta::combination(T::ONE, std::mem::take(sum), &[(T::ONE, term)]);
+                return term.norm().to_f64();
+            };
+            let squares = T::add_and_square(sum.0.elements_mut(), elements);
+            // Near the ends of the range, only a scaled sum is accurate.
+            if (1e-200..1e200).contains(&squares) { squares.sqrt() } else { term.norm().to_f64() }
+        }
+        self.scalars.iter_mut().zip(&other.scalars).for_each(|(sum, term)| *sum += term);
+        let doubles = self.doubles.iter_mut().zip(&other.doubles).map(add);
+        let singles = self.singles.iter_mut().zip(&other.singles).map(add);
+        doubles.chain(singles).chain(other.runs().map(|run| norm(&other.scalars[run]))).collect()
+    }
+
     /// `self += Σ factors[k] · others[k]`, in one pass.
     pub(super) fn add_combination(&mut self, factors: &[f64], others: &[Self]) {
         fn add<T: Real>(ours: &mut [Vector<T>], terms: &[(f64, &Entries)], arrays: fn(&Entries) -> &[Vector<T>]) {
