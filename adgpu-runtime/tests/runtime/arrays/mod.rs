@@ -5,4 +5,5 @@ mod elementwise;
 mod errors;
 mod formulas;
 mod rearrange;
+mod short_paths;
 mod values;
