@@ -1,11 +1,28 @@
-//! What derivatives cost against their functions: `cargo bench --bench loops [-- scalar | own_types | small_arrays |
-//! fixed_point | nested | hessians]`.
+//! What derivatives cost against their functions: `cargo bench --bench loops [-- names]`, with the names that `main` lists.
 //!
 //! Every figure is a ratio or a count within one run. A time is the least of several runs.
 
+/// Puts each function in the module `plain` as it is, and in `marked` with the attribute.
+macro_rules! both {
+    ($(#[$mark:meta] fn $name:ident $parameters:tt -> $output:ty $body:block)*) => {
+        mod plain {
+            #[allow(unused_imports, reason = "not every benchmark names a type")]
+            use super::*;
+            $(pub fn $name $parameters -> $output $body)*
+        }
+        mod marked {
+            #[allow(unused_imports, reason = "not every benchmark names a type")]
+            use super::*;
+            $(#[$mark] pub fn $name $parameters -> $output $body)*
+        }
+    };
+}
+
 mod diffusion;
 mod hessians;
+mod libraries;
 mod own_types;
+mod parallel;
 mod scalar;
 mod small_arrays;
 
@@ -16,10 +33,12 @@ type Benchmark = fn() -> adgpu::Result<()>;
 
 fn main() -> adgpu::Result<()> {
     let filters: Vec<_> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
-    let benchmarks: [(&str, Benchmark); 6] = [
+    let benchmarks: [(&str, Benchmark); 8] = [
         ("scalar", scalar::run),
         ("own_types", own_types::run),
         ("small_arrays", small_arrays::run),
+        ("parallel", parallel::run),
+        ("libraries", libraries::run),
         ("fixed_point", diffusion::run),
         ("nested", diffusion::run_nested),
         ("hessians", hessians::run),

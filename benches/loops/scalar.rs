@@ -6,18 +6,6 @@ use adgpu::stats::measure;
 
 use crate::{least_times, megabytes};
 
-/// Puts each function in the module `plain` as it is, and in `marked` with the attribute.
-macro_rules! both {
-    ($(#[$mark:meta] fn $name:ident $parameters:tt -> $output:ty $body:block)*) => {
-        mod plain {
-            $(pub fn $name $parameters -> $output $body)*
-        }
-        mod marked {
-            $(#[$mark] pub fn $name $parameters -> $output $body)*
-        }
-    };
-}
-
 both! {
     #[adgpu::adjoint]
     fn rosenbrock(x: &[f64]) -> f64 {

@@ -23,6 +23,13 @@ mod contract {
     }
     mod fixed_point;
     mod language;
+    mod libraries {
+        mod black_scholes;
+        mod heat_ndarray;
+        mod heston;
+        mod kalman;
+        mod reprojection;
+    }
     #[allow(dead_code, reason = "a model has more cases than its test uses")]
     mod own_types {
         mod fem_advection;
@@ -59,6 +66,7 @@ mod fixed_points;
 mod hessians;
 mod intrinsics;
 mod iterators;
+mod libraries;
 mod loops;
 mod mistakes;
 mod mutation;

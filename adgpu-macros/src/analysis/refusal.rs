@@ -49,7 +49,7 @@ impl fmt::Display for Refusal {
             Self::Unmarked(name) => (
                 format!("an active value is passed to `{name}`, which is not marked `#[adjoint]`"),
                 "put `#[adjoint]` on it, or on its `impl` block and its trait; if it is not yours, call it from a function \
-                 with `#[adjoint(rule = ..)]`",
+                 with `#[adjoint(rule = ..)]`, or with `#[adjoint(dual)]` if it is generic over its scalar",
             ),
             Self::UnmarkedOperator(name) => (
                 format!("an active value is an operand of an `impl {name}` that is not marked `#[adjoint]`"),

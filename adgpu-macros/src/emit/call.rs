@@ -6,6 +6,7 @@ use syn::Expr;
 
 use super::code::{Code, dead};
 use super::flags::{Flag, request};
+use super::library::{Search, may_be_listed};
 use super::sweeps::wanted;
 use super::{hygienic, local, receiver, twin_name};
 use crate::analysis::refusal::Refusal;
@@ -25,6 +26,7 @@ pub struct Dispatch {
     pub is_strict: bool,
     /// Whether nothing is lost if the result holds no real number.
     pub may_be_count: bool,
+    pub search: Option<Search>,
     pub refusal: Refusal,
     pub span: Span,
 }
@@ -36,26 +38,37 @@ impl Dispatch {
         let outcome = local("outcome");
         let is_real = Flag::Code(quote!(__adgpu::not(__adgpu::known(__adgpu::type_of(&#outcome.0).__is_discrete()))));
         let is_unmarked = Flag::Code(quote!(__adgpu::not(#choice.is_marked())));
+        let is_listed =
+            self.search.as_ref().map(|Search { strategy, .. }| quote!(__adgpu::libraries::is_found(#strategy)));
+        let is_unmarked = Flag::all(
+            [is_unmarked].into_iter().chain(is_listed.clone().map(|is_listed| Flag::Code(is_listed).negated())),
+        );
+        let (keep, finish): (Vec<_>, Vec<_>) = self.search.iter().map(|search| (&search.before, &search.after)).unzip();
         let is_lost =
             Flag::all([self.is_active.clone(), is_unmarked].into_iter().chain(self.may_be_count.then_some(is_real)));
         let veto = match self.is_strict {
-            true => must_be_marked(&choice, &self.refusal, *span),
+            true => must_be_marked(&choice, is_listed, &self.refusal, *span),
             false => is_lost.veto(&self.refusal.to_string(), *span),
         };
         quote_spanned! {*span=> {
             let mut #choice = __adgpu::Choice::new();
+            #(#keep)*
             let #outcome = if !__adgpu::Flag::holds(#choice.is_marked()) { #choice.plain(#plain) } else { #choice.twin(#twin) };
             #veto
             #after
+            #(#finish)*
             #outcome
         }}
     }
 }
 
-/// Fails to compile, with the words of `refusal`, unless `choice` has found a twin.
-fn must_be_marked(choice: &Ident, refusal: &Refusal, span: Span) -> TokenStream {
+/// Fails to compile, with the words of `refusal`, unless `choice` has found a twin or the call `is_listed`.
+fn must_be_marked(choice: &Ident, is_listed: Option<TokenStream>, refusal: &Refusal, span: Span) -> TokenStream {
     let text = refusal.to_string();
     let (message, advice) = text.split_once('\n').unwrap_or((&text, ""));
+    let is_marked = quote_spanned!(span=> #choice.is_marked());
+    let is_known =
+        is_listed.map_or(is_marked.clone(), |is_listed| quote_spanned!(span=> __adgpu::or(#is_marked, #is_listed)));
     let notes = advice.lines().map(|line| line.split_once(": ").map_or(line, |(_, note)| note));
     quote_spanned! {span=> {
         #[diagnostic::on_unimplemented(message = #message, label = "adgpu cannot follow it into this call", #(note = #notes),*)]
@@ -63,7 +76,7 @@ fn must_be_marked(choice: &Ident, refusal: &Refusal, span: Span) -> TokenStream 
         #[diagnostic::do_not_recommend]
         impl Marked for __adgpu::Yes {}
         fn call(_: impl Marked) {}
-        call(#choice.is_marked());
+        call(#is_known);
     }}
 }
 
@@ -106,7 +119,15 @@ impl Bindings {
             | Expr::Paren(syn::ExprParen { expr: inner, .. })
             | Expr::Reference(syn::ExprReference { expr: inner, .. })
             | Expr::Unary(syn::ExprUnary { op: syn::UnOp::Deref(_), expr: inner, .. }) => self.hoist(inner),
-            Expr::Index(index) => [&mut index.expr, &mut index.index].into_iter().for_each(|part| self.hoist(part)),
+            Expr::Index(index) => {
+                self.hoist(&mut index.expr);
+                // A range is not `Copy`, so it is made anew for each use.
+                match &mut *index.index {
+                    Expr::Range(range) => range.start.iter_mut().chain(&mut range.end).for_each(|end| self.hoist(end)),
+                    Expr::MethodCall(copy) if copy.method == "clone" && is_temporary(&copy.receiver) => {}
+                    position => self.hoist(position),
+                }
+            }
             _ => *expr = Expr::Verbatim(self.bind(&expr).into_token_stream()),
         }
     }
@@ -192,6 +213,11 @@ impl Code<'_> {
                     let twin = quote!((#hidden).__by_name(#function));
                     [quote!(#borrow #function), quote!(#borrow #twin)]
                 }
+                // A number has to get its type from the call.
+                (None, false) if may_be_listed(&call.callee) && is_number(&argument.code) && !(is_method && k == 0) => {
+                    let number = bindings.bind(&argument.code);
+                    [quote!(#number), quote!(#number)]
+                }
                 (None, false) => [(); 2].map({
                     let code = bindings.place(&argument.code, is_method && k == 0);
                     move |()| code.clone()
@@ -217,6 +243,8 @@ impl Code<'_> {
         let may_be_count = is_method && names::is_discrete(&name.to_string());
         let is_strict =
             !may_be_count && self.variant.origins.is_certain(&condition, &self.variant.strict, self.variables);
+        let has_closure = call.arguments.iter().any(|argument| argument.lambda.is_some());
+        let search = if has_closure { None } else { self.search(&call.callee, &plain, request) };
         let plain = match &call.callee {
             Callee::Function(path) => {
                 // Only under `ref` does the function keep the bounds that give a closure its types.
@@ -231,7 +259,7 @@ impl Code<'_> {
             return quote_spanned!(span=> { #links let #outcome = __adgpu::marked(#twin); #types #outcome });
         }
         let refusal = Refusal::Unmarked(name.to_string());
-        let call = Dispatch { plain, twin, is_active, is_strict, may_be_count, refusal, span }.code(after);
+        let call = Dispatch { plain, twin, is_active, is_strict, may_be_count, search, refusal, span }.code(after);
         quote!({ #links #call })
     }
 
@@ -357,6 +385,7 @@ impl Code<'_> {
             is_active,
             is_strict: false,
             may_be_count: false,
+            search: None,
             refusal: Refusal::UnmarkedOperator(kind.to_string()),
             span,
         };
@@ -387,6 +416,14 @@ impl Code<'_> {
             #outcome
         }
     }
+}
+
+fn is_temporary(expr: &Expr) -> bool {
+    syntax::bare_name(expr).is_some_and(|name| name.to_string().starts_with("__t"))
+}
+
+fn is_number(code: &TokenStream) -> bool {
+    matches!(syn::parse2(code.clone()), Ok(syn::Lit::Int(_) | syn::Lit::Float(_)))
 }
 
 fn take_turbofish(segment: &mut syn::PathSegment) -> Option<syn::AngleBracketedGenericArguments> {

@@ -21,6 +21,8 @@ pub struct Code<'f> {
     /// The variables whose types are known here.
     pub(super) witnessed: BTreeSet<Var>,
     pub(super) deferred: Deferred,
+    /// How many calls have been looked for in the tables of libraries.
+    pub(super) searches: usize,
     /// The code for the events of the innermost forward sweep.
     pub(super) events: HashMap<Event, TokenStream>,
 }
@@ -41,7 +43,7 @@ impl<'f> Code<'f> {
     pub fn new(variant: &'f Variant) -> Self {
         let (variables, (formulas, uses, witnessed, deferred, events)) =
             (&variant.lowered.function.variables, Default::default());
-        Self { variant, variables, formulas, uses, witnessed, deferred, events }
+        Self { variant, variables, formulas, uses, witnessed, deferred, searches: 0, events }
     }
 
     /// `code`, after the items that it needs.

@@ -81,6 +81,16 @@ fn gradient_type(ty: &Type, types: &Types, named: &mut Vec<Type>) -> TokenStream
             quote!((#(#fields,)*))
         }
         (ty, Kind::Scalar | Kind::Array | Kind::List) => ty.to_token_stream(),
+        // A view is mostly written without its lifetime, which a result cannot leave out.
+        (ty, _)
+            if syntax::any_token(&quote!(#ty), &|token, _| token.to_string().contains("View"))
+                && crate::ir::libraries::ARE_ON =>
+        {
+            let (runtime, lasting) = (runtime(), without_lifetimes(ty));
+            let lasting = quote!(<fn(&'static ()) -> #lasting as #runtime::Elided>::Static);
+            named.push(Type::Verbatim(lasting.clone()));
+            quote!(<#lasting as #runtime::Differentiable>::Gradient)
+        }
         (ty, _) => {
             let (runtime, lasting) = (runtime(), without_lifetimes(ty));
             named.extend((!syntax::any_token(&quote!(#ty), &|token, _| token.to_string() == "&")).then(|| ty.clone()));

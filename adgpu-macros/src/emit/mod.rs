@@ -2,10 +2,12 @@
 
 mod call;
 mod code;
+mod dual;
 mod entry;
 mod flags;
 
 mod lambda;
+mod library;
 mod maps;
 mod marked;
 mod receiver;
@@ -22,6 +24,7 @@ use quote::{ToTokens, format_ident, quote};
 use crate::ir::types::{OperatorBound, Types};
 use crate::parse::signature::Signature;
 use code::Code;
+pub use dual::check_dual;
 pub use entry::entry_points;
 
 pub use sweeps::field_number;

@@ -13,7 +13,7 @@ use super::{hygienic, local};
 use crate::analysis::refusal::Refusal;
 use crate::ir::formula::{Formula, Op};
 use crate::ir::intrinsics;
-use crate::ir::{Handing, Method, Var, Written, WrittenStep};
+use crate::ir::{Callee, Handing, Method, Var, Written, WrittenStep};
 
 /// A value among the steps.
 struct Outcome {
@@ -215,7 +215,9 @@ impl Code<'_> {
             Method { name: Ident::new(&step.name, span), turbofish: None, may_change: false, may_move: !is_place };
         let twin = self.method_twin(&method, &arguments, &request_of_step(flags), &mut before);
         let (is_active, refusal) = (Flag::any(flags.iter().cloned()), Refusal::Unmarked(step.name.clone()));
-        let own = Dispatch { plain, twin, is_active, is_strict: false, may_be_count: false, refusal, span }.code(None);
+        let search = self.search(&Callee::Method(method), &arguments, &request_of_step(flags));
+        let own = Dispatch { plain, twin, is_active, is_strict: false, may_be_count: false, search, refusal, span }
+            .code(None);
         let order = hygienic!(wanted.everything());
         match self.lone_step(step, &codes, flags) {
             Some(region) => {

@@ -16,6 +16,8 @@ pub enum Derivative {
     Generated(Variants),
     /// The user's function for it.
     Rule(syn::Path),
+    /// The function itself, on dual numbers.
+    Dual,
     /// It has none, for this reason. A caller with an active value is refused.
     Missing(String),
     /// A mistake has been reported, so the twin only has to compile.
@@ -162,8 +164,10 @@ impl Twin<'_> {
     /// An unboxed record must list the generic parameters in scope, borrow through none, and cannot contain itself.
     fn is_boxed(&self, variant: Option<&Variant>) -> bool {
         let Signature { home, types, .. } = self.signature;
-        let may_recurse =
-            variant.map_or(!matches!(self.derivative, Derivative::Rule(_)), |variant| variant.linearised.may_recurse);
+        let may_recurse = variant
+            .map_or(!matches!(self.derivative, Derivative::Rule(_) | Derivative::Dual), |variant| {
+                variant.linearised.may_recurse
+            });
         may_recurse
             || self.has_anonymous_types()
             || types.floats.len() < types.parameters.len()
@@ -283,6 +287,7 @@ impl Twin<'_> {
         let statements = match (self.derivative, variant) {
             (Derivative::Generated(_), Some(variant)) => forward_sweep(variant),
             (Derivative::Rule(rule), _) => self.ruled(rule),
+            (Derivative::Dual, _) => return super::dual::sweep(self.signature, &self.plain_call()),
             (Derivative::Missing(problem), _) => {
                 let (is_active, plain) =
                     (Flag::any((0..self.signature.parameters.len()).map(given)), self.plain_call());
@@ -324,15 +329,15 @@ impl Twin<'_> {
         hygienic! {
             #(#vetoes)*
             let (value, custom) = #call;
-            custom.require_first(request.0);
+            custom.require_order(request.0);
             let derivative = __adgpu::Sweeps::<#inputs, _, _, _, _>::new(
                 custom,
                 |custom, inputs| {
                     #(let #deltas = __adgpu::read(&mut inputs #slots);)*
                     custom.tangent(#joined)
                 },
-                |custom, output, inputs, _| {
-                    let #joined = custom.adjoint(output);
+                |custom, output, inputs, wanted| {
+                    let #joined = custom.adjoint(output, wanted);
                     #(__adgpu::add(&mut inputs #slots, #deltas);)*
                 },
             );
@@ -346,7 +351,7 @@ fn pattern(parameter: &Parameter) -> TokenStream {
 }
 
 /// Whether `request` has an active value for parameter `k`.
-fn given(k: usize) -> Flag {
+pub(super) fn given(k: usize) -> Flag {
     let rest = (0..=k).fold(hygienic!(request.1), |flags, _| quote!(__adgpu::Flags::split(#flags).2));
     Flag::Code(quote!(__adgpu::Flags::split(#rest).0))
 }

@@ -41,6 +41,13 @@ const UNARY: &[&str] = &[
     "sigmoid",
     "logit",
     "softplus",
+    "erf",
+    "erfc",
+    "normal_cdf",
+    "ln_normal_cdf",
+    "ln_gamma",
+    "gamma",
+    "digamma",
 ];
 const BINARY: &[&str] = &["powf", "log", "atan2", "hypot", "max", "min", "copysign", "huber", "rem_euclid"];
 const TERNARY: &[&str] = &["clamp", "mul_add"];

@@ -7,6 +7,7 @@ mod call;
 mod condition;
 pub mod formula;
 pub mod intrinsics;
+pub mod libraries;
 pub mod names;
 mod place;
 pub mod printer;

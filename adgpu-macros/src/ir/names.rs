@@ -120,6 +120,7 @@ pub fn only_reads(name: &str, arguments: usize) -> bool {
         || is_transparent(name, arguments)
         || is_discrete(name)
         || matches!(name, "powi" | "dot" | "norm_squared" | "map" | "zip_map" | "iter" | "windows" | "chunks")
+        || super::libraries::maps(name)
         || matches!(name, "chunks_exact" | "get" | "first" | "last" | "to_string" | "to_bits")
 }
 

@@ -32,6 +32,8 @@ pub struct Variable {
     pub has_state: bool,
     /// Whether it is an operand of any type, kept as it was written.
     pub is_kept: bool,
+    /// Whether it says where a mutable view lies in its parent.
+    pub is_window: bool,
     /// What it stands for outside the closure or the marked loop that captures it.
     pub origin: Option<Place>,
     /// How it moves from one iteration to the next, if it is an index that is declared in a loop.
@@ -64,6 +66,7 @@ impl Variables {
             may_be_reference: false,
             has_state: false,
             is_kept: false,
+            is_window: false,
             origin: None,
             stride: None,
             other_uses: 0,

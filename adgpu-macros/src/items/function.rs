@@ -32,6 +32,7 @@ impl Function {
                 "an active value is passed to `{}`, which returns a `&mut` that adgpu cannot follow\nhelp: make the change inside the function, or use the field itself",
                 signature.syntax.ident
             ))),
+            (None, None) if signature.options.is_dual => emit::check_dual(&signature).map(|()| Derivative::Dual),
             (None, Some(rule)) => Ok(Derivative::Rule(rule.clone())),
             (None, None) => {
                 let declarations =

@@ -70,6 +70,9 @@ impl<'a> Lowering<'a> {
         if !self.may_write(target, value, is_part) {
             return;
         }
+        if self.window_of(target).is_some() {
+            return self.escape([target, value], Refusal::MutableBorrow, target.span);
+        }
         if let Some(place) = target.place() {
             if !is_part && self.local(place.root).deferred {
                 self.touch(place.root);

@@ -16,9 +16,9 @@ use crate::analysis::refusal::Refusal;
 use crate::analysis::survey::CallNote;
 use crate::ir::formula::Op;
 use crate::ir::intrinsics;
-use crate::ir::names;
 use crate::ir::types::Kind;
 use crate::ir::{Argument, Call, Callee, Handing, Method, Place, Statement, Step};
+use crate::ir::{libraries, names};
 use crate::parse::syntax::{self, Key};
 
 impl<'a> Lowering<'a> {
@@ -66,6 +66,7 @@ impl<'a> Lowering<'a> {
             quote_spanned!(span=> #function(#(#codes),*))
         };
         let is_scalar = self.is_scalar_type(&owner);
+        let indices = libraries::tabulates(&owner, &name).filter(|_| !self.declarations.has_inherent(&owner, &name));
         let is_standard = is_scalar || (names::is_known_type(&owner) && !Kind::of_name(&owner).is_array());
         if let Some(intrinsic) = intrinsics::intrinsic(&format!("{owner}::{name}"), arguments.len()) {
             return Some(self.operation(intrinsic, &arguments, last, Some(function)));
@@ -91,10 +92,15 @@ impl<'a> Lowering<'a> {
                 let cause = self.value(cause);
                 self.failure(&cause, rebuilt(std::slice::from_ref(&cause)), span)
             }
-            ("array" | "Vector" | "Matrix", "from_fn", [.., closure]) => match self.callable(closure) {
-                Some(closure) => self.tabulated(expr, call, &closure, span),
-                None => self.opaque(expr, Refusal::Closure, syntax::span_of(closure)),
-            },
+            (_, _, [.., closure])
+                if indices.is_some()
+                    || (name == "from_fn" && ["array", "Vector", "Matrix"].contains(&owner.as_str())) =>
+            {
+                match self.callable(closure) {
+                    Some(closure) => self.tabulated(expr, call, &closure, indices, span),
+                    None => self.opaque(expr, Refusal::Closure, syntax::span_of(closure)),
+                }
+            }
             (_, "from" | "from_vec", [extents @ .., numbers])
                 if (is_scalar
                     || (names::is_known_type(&owner)

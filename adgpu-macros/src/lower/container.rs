@@ -10,7 +10,7 @@ use super::control::Destination;
 use super::expression::Wish;
 use super::value::{Borrow, Value};
 use crate::ir::types::Kind;
-use crate::ir::{Frame, Runs, Step, Var};
+use crate::ir::{Condition, Frame, Runs, Step, Var};
 use crate::parse::syntax::Key;
 
 impl<'a> Lowering<'a> {
@@ -211,7 +211,7 @@ impl<'a> Lowering<'a> {
             arrays[0] = self.pin_with_receivers(arrays[0].clone());
         }
         let receiver = &arrays[0].code;
-        let receiver_type = self.number(quote_spanned!(span=> __adgpu::type_of(&#receiver)), span);
+        let receiver_type = self.number(quote_spanned!(span=> __adgpu::libraries::Parent(&#receiver).__visits()), span);
         let receiver_type = self.variables[receiver_type].name.clone();
         let (receiver, arguments) = (&arrays[0].code, arrays[1..].iter().map(|array| array.code.clone()).collect());
         let kind = arrays[0].kind;
@@ -263,18 +263,20 @@ impl<'a> Lowering<'a> {
         Value { kind: Kind::Optional, ..mapped }
     }
 
-    /// `from_fn` of an array, a vector or a matrix.
+    /// `from_fn` of an array, a vector or a matrix. A library's gives its closure this many `indices`.
     pub(super) fn tabulated(
         &mut self,
         expr: &'a Expr,
         call: &'a syn::ExprCall,
         closure: &Callable<'a>,
+        indices: Option<usize>,
         span: Span,
     ) -> Value {
         let arguments: Vec<_> =
             call.args.iter().take(call.args.len() - 1).map(|extent| self.cut(extent).code).collect();
-        let (function, indices) = (&call.func, arguments.len().max(1));
-        let frame = match arguments.is_empty() {
+        let (function, is_foreign, indices) =
+            (&call.func, indices.is_some(), indices.unwrap_or(arguments.len().max(1)));
+        let frame = match arguments.is_empty() && !is_foreign {
             true => Frame::Call {
                 function: quote_spanned!(span=> __adgpu::array_from_fn),
                 arguments: vec![quote!(#function)],
@@ -290,6 +292,14 @@ impl<'a> Lowering<'a> {
             |_, position| Some(Step::At(position)),
             |_, _, _| Value { kind: Kind::Discrete, ..Value::unit(span) },
         );
+        if is_foreign && table.is_active() {
+            let code = &table.code;
+            let is_lost =
+                Condition::Flag(quote_spanned!(span=> __adgpu::libraries::Parent(&#code).__is_out_of_order()));
+            let problem = "adgpu follows this function for nalgebra's matrices, and for ndarray's arrays in the standard layout\n\
+                help: fill the array in a loop";
+            self.veto(Condition::any_active(table.places()).and(is_lost), problem, span);
+        }
         Value { kind: self.kind_of(expr), ..table }
     }
 

@@ -12,6 +12,7 @@ use super::Lowering;
 use super::mapped::{Capture, ClosureFormula};
 use super::scope::Binding;
 use super::value::{Borrow, Value};
+use crate::analysis::refusal::Refusal;
 use crate::analysis::survey::NodeNote;
 use crate::ir::formula::{Formula, Id, Op};
 use crate::ir::intrinsics::{self, Reduction};
@@ -182,6 +183,9 @@ impl<'a> Lowering<'a> {
         let value = self.assemble(value);
         if let (true, Some(var)) = (value.is_loaded, value.root) {
             return Term::Loaded(var, handing);
+        }
+        if self.window_of(&value).is_some() {
+            self.escape([&value], Refusal::MutableBorrow, value.span);
         }
         let is_kept = is_open && value.kind != Kind::Scalar;
         let is_lent = handing == Handing::AsReceiver && value.borrow == Borrow::Shared;

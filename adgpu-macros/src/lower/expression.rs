@@ -129,7 +129,12 @@ impl<'a> Lowering<'a> {
             Expr::Array(_) | Expr::Repeat(_) => self.list(expr, None),
             Expr::Struct(literal) => self.struct_literal(expr, literal),
             Expr::Macro(mac) => match (self.listed(expr), syntax::macro_name(&mac.mac)) {
-                (Some(list), _) => self.list(list, Some(&mac.mac.path)),
+                (Some(list), name) if name == "vec" => self.list(list, Some(&mac.mac.path)),
+                (Some(list), _) => {
+                    let array = self.list(list, Some(&mac.mac.path));
+                    let source = Source::Parts((0..).map(Step::Nth).zip(entries(list, &array)).collect());
+                    self.assemble(Value { kind: Kind::Unknown, source, ..array })
+                }
                 (None, name) if names::formats(&name) => self.opaque(expr, Refusal::Text, span),
                 (None, name) => self.opaque(expr, Refusal::Macro(name), span),
             },
@@ -340,6 +345,12 @@ impl<'a> Lowering<'a> {
         self.copy_to_each(&element, &filled);
         filled
     }
+}
+
+/// The numbers of `value` in a row, where `list` spells out its nested lists.
+fn entries(list: &Expr, value: &Value) -> Vec<Value> {
+    let Expr::Array(array) = list else { return vec![value.clone()] };
+    array.elems.iter().enumerate().flat_map(|(k, element)| entries(element, &value.part(Step::Nth(k)))).collect()
 }
 
 impl Value {

@@ -174,7 +174,18 @@ impl<'a> Lowering<'a> {
             source = self.assemble(source);
             source.source = self.pin_source(source.clone()).source;
         }
-        Chain { is_finite: false, ..self.elements(source, |code| quote_spanned!(span=> #code.__items()), false) }
+        let kind = |code: &TokenStream| quote_spanned!(span=> if false { loop {} __adgpu::type_of(&#code).__is_iterated() } else { __adgpu::Witness::new() });
+        Chain {
+            is_finite: false,
+            ..self.elements(
+                source,
+                |code| {
+                    let kind = kind(code);
+                    quote_spanned!(span=> #code.__items(#kind))
+                },
+                false,
+            )
+        }
     }
 
     /// Makes the real iterator now, if the statements of an argument would otherwise overtake it.

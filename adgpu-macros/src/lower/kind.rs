@@ -47,7 +47,9 @@ impl Lowering<'_> {
             Expr::Call(call) => self.kind_of_call(&call.func),
             Expr::Repeat(repeat) => self.kind_of(&repeat.expr).list(),
             Expr::Array(array) => array.elems.first().map_or(Kind::Container, |first| self.kind_of(first).list()),
-            Expr::Macro(_) => self.listed(expr).map_or(Kind::Unknown, |list| self.kind_of(list)),
+            Expr::Macro(mac) if syntax::macro_name(&mac.mac) == "vec" => {
+                self.listed(expr).map_or(Kind::Unknown, |list| self.kind_of(list))
+            }
             _ => Kind::Unknown,
         }
     }

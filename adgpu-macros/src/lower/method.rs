@@ -16,9 +16,9 @@ use crate::analysis::activity::Flow;
 use crate::analysis::refusal::Refusal;
 use crate::analysis::survey::Guard;
 use crate::ir::intrinsics::{self, Intrinsic, Operand};
-use crate::ir::names;
 use crate::ir::types::Kind;
 use crate::ir::{Callee, Handing, Method, Operation, Statement, Var, Written, WrittenStep};
+use crate::ir::{libraries, names};
 use crate::parse::rayon::parallel_source;
 use crate::parse::scan::Scan;
 use crate::parse::syntax::{self, Key};
@@ -109,6 +109,12 @@ impl<'a> Lowering<'a> {
             let value = match (name.as_str(), operands.as_slice(), intrinsic) {
                 _ if receiver == Kind::Iterator => return None,
                 ("map", [_, closure], _) | ("zip_map", [_, _, closure], _) => self.map(expr, call, &operands, closure),
+                (name, [_, closure], _) if libraries::maps(name) && receiver == Kind::Unknown => {
+                    match self.callable(closure) {
+                        Some(closure) => self.mapped(expr, call, &closure),
+                        None => self.opaque(expr, Refusal::ClosureCall, syntax::span_of(closure)),
+                    }
+                }
                 (_, _, Some(intrinsic)) => self.operation(intrinsic, &operands, &call.method, None),
                 _ => self.elementwise(&call.method, &operands, is_open)?,
             };
@@ -282,6 +288,7 @@ impl<'a> Lowering<'a> {
         let is_changed = method.may_change && root.as_ref().is_some_and(|root| self.is_changeable(root));
         let is_early = syntax::root_name(&call.receiver).is_none() && self.interferes(&call.receiver, &call.args);
         let receiver = match self.changes_own_receiver(call) {
+            _ if self.view_call(&call.receiver).is_some() => self.place(&call.receiver),
             change if is_early || matches!(change, Some(Certainty::Surely)) => {
                 let receiver = self.value(&call.receiver);
                 self.pin_with_receivers(receiver)

@@ -29,6 +29,7 @@ mod standard;
 mod stride;
 mod value;
 mod veto;
+mod view;
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 

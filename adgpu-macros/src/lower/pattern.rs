@@ -311,7 +311,9 @@ impl<'a> Lowering<'a> {
             (true, true) => Borrow::None,
             (false, _) => value.borrow,
         };
-        let can_be_rebound = binding.by_ref.is_none() && binding.mutability.is_some();
+        // A view has to be `mut` to be written through. To replace it is refused.
+        let can_be_rebound =
+            binding.by_ref.is_none() && binding.mutability.is_some() && self.window_of(&value).is_none();
         let is_alias = match (&value.source, borrow) {
             (Source::Place(_), Borrow::Mutable) => !can_be_rebound,
             // An element is copied, so that its position is saved once and not at each use.

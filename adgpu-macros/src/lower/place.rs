@@ -55,9 +55,10 @@ impl<'a> Lowering<'a> {
                 Value { code: quote_spanned!(span=> *#code), borrow: Borrow::None, writable, is_loaded: false, ..base }
             }
             Expr::Reference(reference) if reference.mutability.is_some() => self.mutable_borrow(reference),
-            _ => match self.expansion_to_borrow(expr) {
-                Some(borrow) => self.place(borrow),
-                None => self.value(expr),
+            _ => match (self.view_call(expr), self.expansion_to_borrow(expr)) {
+                (Some(call), _) => self.mutable_view(call),
+                (_, Some(borrow)) => self.place(borrow),
+                _ => self.value(expr),
             },
         }
     }
@@ -120,6 +121,7 @@ impl<'a> Lowering<'a> {
     pub(super) fn is_mutable_reference(&self, expr: &Expr) -> bool {
         match syntax::bare(expr) {
             Expr::Reference(reference) => reference.mutability.is_some(),
+            call @ Expr::MethodCall(_) => self.view_call(call).is_some(),
             bare => syntax::bare_name(bare).and_then(|name| self.named(name)).is_some_and(|value| {
                 value.root.is_some_and(|root| self.variables[root].may_be_reference)
                     || self.is_changeable(&Value { writable: value.borrow == Borrow::Mutable, ..value })
@@ -170,7 +172,8 @@ impl<'a> Lowering<'a> {
         };
         let is_known = base.kind.is_list() || base.kind.is_array();
         let literal = syntax::integer_literal(index).and_then(|position| usize::try_from(position).ok());
-        if let (Some(position), false) = (literal, matches!(place.path.last(), Some(Step::Run(..)))) {
+        let is_offset = matches!(place.path.last(), Some(Step::Run(..))) || self.window_of(&base).is_some();
+        if let (Some(position), false) = (literal, is_offset) {
             if is_known {
                 return at(index, base.part(Step::Nth(position)));
             }
@@ -234,6 +237,12 @@ impl<'a> Lowering<'a> {
 
     /// The source of the element of `base` at the position that a temporary holds.
     pub(super) fn element_at(&mut self, base: &Value, position: Var) -> Value {
+        if let (Some(window), Some(place)) = (self.window_of(base), base.place()) {
+            let parent = Place { root: place.root, path: place.path[..place.path.len() - 1].to_vec() };
+            let [window, inner] = [window, position].map(|var| self.variables[var].name.clone());
+            let position = self.number(quote_spanned!(base.span=> #window.position(#inner)), base.span);
+            return self.element_at(&Value { source: Source::Place(parent), ..base.clone() }, position);
+        }
         let (whole, position) = self.without_run(base, position);
         whole.part(Step::At(position))
     }

@@ -6,6 +6,7 @@ use syn::Expr;
 use syn::spanned::Spanned;
 
 use super::Lowering;
+use crate::ir::libraries;
 
 use super::value::{Borrow, Value};
 use crate::ir::names;
@@ -153,8 +154,10 @@ impl<'a> Lowering<'a> {
     pub(super) fn listed(&self, expr: &Expr) -> Option<&'a Expr> {
         let Expr::Macro(syn::ExprMacro { mac, .. }) = expr else { return None };
         self.known_list(Key::of(expr)).or_else(|| {
-            let tokens =
-                (syntax::macro_name(mac) == "vec" && !self.declarations.has_macro("vec")).then_some(&mac.tokens)?;
+            let name = syntax::macro_name(mac);
+            let is_list = name == "vec"
+                || (libraries::lists(&name) && !mac.tokens.clone().into_iter().any(|token| token.to_string() == ";"));
+            let tokens = (is_list && !self.declarations.has_macro(&name)).then_some(&mac.tokens)?;
             let mut list = syn::parse2(quote_spanned!(mac.path.span()=> [#tokens])).ok()?;
             prepare::normalise(&mut list);
             Some(self.stand_ins.lists.insert(Key::of(expr), Box::new(list)))

@@ -156,6 +156,8 @@ pub struct Options {
     pub wrt: Option<Vec<Ident>>,
     /// The function that gives this one's derivative, if the user supplies it.
     pub rule: Option<syn::Path>,
+    /// Whether the derivative comes from running the function on dual numbers.
+    pub is_dual: bool,
     /// Whether `_hvp` is to be generated.
     pub has_hvp: bool,
     pub is_associated: bool,
@@ -182,6 +184,9 @@ impl Options {
         } else if option.path.is_ident("rule") {
             self.rule = Some(option.value()?.parse()?);
             Ok(())
+        } else if option.path.is_ident("dual") {
+            self.is_dual = true;
+            Ok(())
         } else if option.path.is_ident("hvp") {
             self.has_hvp = true;
             Ok(())
@@ -192,7 +197,7 @@ impl Options {
             self.is_skipped = true;
             Ok(())
         } else {
-            Err(option.error("`#[adjoint]` takes `wrt(..)`, `hvp`, `rule = ..`, `skip` and `associated`"))
+            Err(option.error("`#[adjoint]` takes `wrt(..)`, `hvp`, `rule = ..`, `dual`, `skip` and `associated`"))
         }
     }
 }

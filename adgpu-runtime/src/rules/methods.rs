@@ -40,6 +40,13 @@ macro_rules! with_methods {
             sigmoid() "`1 / (1 + e⁻ˣ)` for each element, without overflow.";
             logit() "`ln(x / (1 - x))` for each element: the inverse of `sigmoid`.";
             softplus() "`ln(1 + eˣ)` for each element, without overflow.";
+            erf() "The error function, for each element.";
+            erfc() "`1 - erf(x)`, accurate far to the right, for each element.";
+            normal_cdf() "The distribution function Φ of the standard normal distribution, for each element.";
+            ln_normal_cdf() "`ln Φ(x)`, accurate in both tails, for each element.";
+            ln_gamma() "`ln |Γ(x)|`, for each element.";
+            gamma() "The gamma function Γ, for each element.";
+            digamma() "`ψ(x)`, the derivative of `ln_gamma`, for each element.";
             powf(exponent) "Each element to the power `exponent`. The partial of `x.powf(0.0)` is 0.";
             log(base) "The logarithm of each element to the given base.";
             atan2(x) "The angle of each point `(x, self)`, as [`f64::atan2`].";

@@ -4,13 +4,17 @@
 //! `value(a, b, ..)` and `partials(a, b, .., y)`. Rules are branch-free and always inlined, so that in a fused loop the
 //! compiler computes once what a value and its partial share.
 
+mod dual;
 mod methods;
 mod multivariate;
+mod special;
 #[cfg(test)]
 mod tests;
 mod unary;
 
 pub use adgpu_kernels::Number;
+pub use dual::Dual;
+pub(crate) use dual::times;
 pub(crate) use methods::with_methods;
 pub use multivariate::*;
 pub use unary::*;

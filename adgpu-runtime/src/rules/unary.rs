@@ -2,7 +2,7 @@
 
 use std::f64::consts::{LN_2, LOG2_E, LOG10_E};
 
-use super::{Number, c};
+use super::{Number, c, special};
 
 /// Turns each line `name(x) = value, (x, y) => partial;` into a rule.
 macro_rules! rules {
@@ -68,6 +68,14 @@ rules! {
     sigmoid(x) = logistic(x),                   (x, _) => bell(x); // y (1 - y) cancels far right
     logit(x) = (x / (c::<V>(1.0) - x)).ln(),    (x, _) => c::<V>(1.0) / (x * (c::<V>(1.0) - x));
     softplus(x) = ramp(x) + decay(x).ln_1p(),   (x, _) => logistic(x);
+
+    erf(x) = special::erf(x),                   (x, _) => special::erf_partial(x);
+    erfc(x) = special::erfc(x),                 (x, _) => -special::erf_partial(x);
+    normal_cdf(x) = special::normal_cdf(x),     (x, _) => special::normal_density(x);
+    ln_normal_cdf(x) = special::ln_normal_cdf(x), (x, _) => special::ln_normal_cdf_partial(x);
+    ln_gamma(x) = special::ln_gamma(x),         (x, _) => special::digamma(x);
+    gamma(x) = special::gamma(x),               (x, y) => y * special::digamma(x);
+    digamma(x) = special::digamma(x),           (x, _) => special::trigamma(x);
 }
 
 /// The rule of `powi`, for an exponent that is not an operand.

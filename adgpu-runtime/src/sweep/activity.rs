@@ -143,6 +143,7 @@ pub trait Flags: Copy + 'static {
     fn split(self) -> (Self::Active, Self::Free, Self::Rest);
 
     /// A bit for each.
+    #[inline(always)]
     fn masks(self) -> Masks {
         let (active, free, rest) = self.split();
         let rest = rest.masks();
@@ -160,6 +161,7 @@ impl Flags for () {
         (No, Yes, ())
     }
 
+    #[inline(always)]
     fn masks(self) -> Masks {
         Masks::PASSIVE
     }
@@ -185,6 +187,12 @@ pub struct Masks {
 
 impl Masks {
     pub(super) const PASSIVE: Self = Self { active: 0, free: u128::MAX };
+
+    /// The active ones after the first, which stands for the result.
+    #[inline(always)]
+    pub(super) fn arguments(self) -> Wanted {
+        Wanted((self.active >> 1) as u64)
+    }
 
     /// Whether any argument is active.
     pub fn any_active(self) -> Maybe {

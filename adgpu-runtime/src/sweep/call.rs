@@ -346,6 +346,8 @@ pub trait Outcome<R>: Sized {
     type IsMarked: Flag;
     /// The record of the call.
     type Record: Call;
+    /// The type that the function belongs to, if it has no twin.
+    type Owner: ?Sized;
 
     /// The result and the record, from the twin.
     fn of_twin(self) -> (R, Self::Record);
@@ -356,6 +358,7 @@ pub trait Outcome<R>: Sized {
 
 impl<R, D: Call> Outcome<R> for (R, D) {
     type IsMarked = Yes;
+    type Owner = Closed;
     type Record = D;
 
     #[inline(always)]
@@ -370,6 +373,7 @@ impl<R, D: Call> Outcome<R> for (R, D) {
 
 impl<R, Owner: ?Sized> Outcome<R> for Unmarked<Owner> {
     type IsMarked = No;
+    type Owner = Owner;
     type Record = Passive;
 
     fn of_twin(self) -> (R, Passive) {
@@ -405,6 +409,11 @@ impl<R, O: Outcome<R>> Choice<R, O> {
     #[inline(always)]
     pub fn is_marked(self) -> O::IsMarked {
         Flag::of(O::IsMarked::CERTAIN)
+    }
+
+    /// See [`Outcome::Owner`].
+    pub fn owner(self) -> Witness<O::Owner> {
+        Witness::new()
     }
 
     /// Takes the function's result.

@@ -61,6 +61,16 @@ pub trait Differentiable {
     }
 }
 
+/// A function pointer's result. As that of `fn(&'static ())`, a type has `'static` for every lifetime that it leaves out.
+pub trait Elided {
+    /// That type.
+    type Static;
+}
+
+impl<T> Elided for fn(&'static ()) -> T {
+    type Static = T;
+}
+
 /// A copy that borrows nothing.
 #[inline]
 pub fn owned<T: Differentiable + ?Sized>(value: &T) -> T::Gradient {

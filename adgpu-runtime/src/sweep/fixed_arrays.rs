@@ -11,7 +11,7 @@ pub fn array_from_fn<T, const N: usize, F: FnMut(usize) -> T>(
 }
 
 #[inline(always)]
-fn filled<T, const N: usize>(mut element: impl FnMut(usize) -> T) -> [T; N] {
+pub(super) fn filled<T, const N: usize>(mut element: impl FnMut(usize) -> T) -> [T; N] {
     let mut elements = [const { None }; N];
     for (k, place) in elements.iter_mut().enumerate() {
         *place = Some(element(k));

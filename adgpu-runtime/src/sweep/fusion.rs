@@ -6,6 +6,7 @@
 use adgpu_kernels::{Formula, Real};
 
 use super::call::Applied;
+use super::libraries::{Argument, Num, Precision};
 use super::load::Load;
 use super::operand::{Array, Operand, Operands, Value};
 use super::second_order::bent::{Bendable, Count};
@@ -24,9 +25,12 @@ pub trait GenericScalar:
     + Value
     + super::operator::Total
     + super::parallel::Join
+    + PartialEq
+    + std::fmt::Debug
+    + Argument<Form = Num, Numbers = Self::Precision, Flat = Self::Precision>
 {
     /// The type itself, with the methods that must not meet those of the user's bound.
-    type Precision: Real + Shadow + Value<Real = Self::Precision>;
+    type Precision: Real + Precision + Shadow + Value<Real = Self::Precision>;
 }
 
 impl GenericScalar for f64 {

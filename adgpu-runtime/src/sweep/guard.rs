@@ -25,7 +25,7 @@ macro_rules! mark {
 mark!(Discrete:
     [] u8, [] u16, [] u32, [] u64, [] u128, [] usize, [] i8, [] i16, [] i32, [] i64, [] i128, [] isize,
     [] (), [] bool, [] Ordering, [] RangeFull, [] Device, [] CgOptions,
-    [T: Discrete] Option<T>, [A: Discrete, B: Discrete] (A, B), [T: Discrete + ?Sized] &T,
+    [T: Discrete] Option<T>, [A: Discrete, B: Discrete, C: Discrete] (A, B, C), [A: Discrete, B: Discrete] (A, B), [T: Discrete + ?Sized] &T,
     [T: Discrete] [T], [T: Discrete] Vec<T>, [T: Discrete, const N: usize] [T; N],
     [T: Discrete] Range<T>, [T: Discrete] RangeFrom<T>, [T: Discrete] RangeInclusive<T>,
     [T: Discrete] RangeTo<T>, [T: Discrete] RangeToInclusive<T>
@@ -52,6 +52,13 @@ macro_rules! __intrinsics {
     (@scalar sigmoid $name:ident) => { $crate::__intrinsics!(@extension $name) };
     (@scalar logit $name:ident) => { $crate::__intrinsics!(@extension $name) };
     (@scalar softplus $name:ident) => { $crate::__intrinsics!(@extension $name) };
+    (@scalar erf $name:ident) => { $crate::__intrinsics!(@extension $name) };
+    (@scalar erfc $name:ident) => { $crate::__intrinsics!(@extension $name) };
+    (@scalar normal_cdf $name:ident) => { $crate::__intrinsics!(@extension $name) };
+    (@scalar ln_normal_cdf $name:ident) => { $crate::__intrinsics!(@extension $name) };
+    (@scalar ln_gamma $name:ident) => { $crate::__intrinsics!(@extension $name) };
+    (@scalar gamma $name:ident) => { $crate::__intrinsics!(@extension $name) };
+    (@scalar digamma $name:ident) => { $crate::__intrinsics!(@extension $name) };
     (@scalar huber $name:ident) => { $crate::__intrinsics!(@extension $name, delta) };
     (@scalar $other:ident $name:ident) => {};
     (@extension $name:ident $(, $argument:ident)?) => {{

@@ -5,6 +5,7 @@ use std::cell::Cell;
 use adgpu_kernels::Real;
 
 use super::activity::refuse;
+use super::libraries::Iterated;
 use super::{No, Witness, Yes};
 use crate::array::{Matrix, Vector};
 
@@ -26,32 +27,62 @@ impl<A: DenseOperand + ?Sized> DenseOperand for &mut A {}
 pub trait Items: Iterator + Sized {
     /// It.
     #[inline(always)]
-    fn __items(self) -> Self {
+    fn __items<K>(self, _: Witness<K>) -> Self {
         self
     }
 }
 
 impl<I: Iterator> Items for I {}
 
-/// The same receiver where it is another library's array, so that code which is never run with it compiles.
+/// The same receiver where it is another library's array.
 pub trait ForeignItems {
-    /// Refuses it.
+    /// Its elements. `kind` is what [`Witness::__is_iterated`] says of it.
+    #[inline(always)]
     #[track_caller]
-    fn __items<'s>(&'s self) -> <&'s Self as IntoIterator>::IntoIter
-    where
-        &'s Self: IntoIterator,
-    {
-        refuse("adgpu cannot follow `map` and `sum` of this type\nhelp: write `iter().map(..).sum()`")
+    fn __items<'s, K: Iterates<'s, Self>>(&'s self, _kind: Witness<K>) -> impl Iterator<Item = K::Item> {
+        K::items(self)
     }
 }
 
 impl<A: ?Sized> ForeignItems for A where for<'s> &'s A: IntoIterator {}
 
+/// Whether an array is [`Iterated`].
+pub trait Iterates<'s, A: ?Sized> {
+    /// What its `map` gives to a closure.
+    type Item;
+
+    /// Those in order.
+    #[track_caller]
+    fn items(array: &'s A) -> impl Iterator<Item = Self::Item>;
+}
+
+impl<'s, A: Iterated + ?Sized + 's> Iterates<'s, A> for Yes {
+    type Item = A::Item<'s>;
+
+    #[inline(always)]
+    fn items(array: &'s A) -> impl Iterator<Item = Self::Item> {
+        array.items()
+    }
+}
+
+/// Any other is refused, so that code which is never run with it compiles.
+impl<'s, A: ?Sized + 's> Iterates<'s, A> for No
+where
+    &'s A: IntoIterator,
+{
+    type Item = <&'s A as IntoIterator>::Item;
+
+    #[expect(refining_impl_trait, reason = "a function that never returns has to name a type")]
+    fn items(_: &'s A) -> std::iter::Empty<Self::Item> {
+        refuse("adgpu cannot follow `map` and `sum` of this type\nhelp: write `iter().map(..).sum()`")
+    }
+}
+
 macro_rules! array_items {
     ($($array:ident)*) => {$(
         #[doc(hidden)]
         impl<T: Real> $array<T> {
-            pub fn __items(&self) -> std::vec::IntoIter<T> {
+            pub fn __items<K>(&self, _: Witness<K>) -> std::vec::IntoIter<T> {
                 self.to_vec().into_iter()
             }
         }

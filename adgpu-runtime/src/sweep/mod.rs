@@ -24,7 +24,7 @@ mod fixed_point;
 mod fusion;
 mod guard;
 mod items;
-
+pub mod libraries;
 mod load;
 mod locate;
 mod marked;
@@ -42,6 +42,7 @@ mod stepwise;
 mod sum;
 mod witness;
 
+pub use ::libm;
 pub use access::{
     Elements, Fields, Lens, add, at, clear, element_type, field, field_type, lend, reach, reached, read, run, take,
     write, zero,
@@ -58,7 +59,7 @@ pub use custom::{Custom, Rule};
 pub use delta::{Constant, Fixed, List, Tuple};
 pub use depth::deep;
 pub use derivative::{Derivative, Skippable, Slot, Sweeps};
-pub use differentiable::{Differentiable, Scalar, owned, seed};
+pub use differentiable::{Differentiable, Elided, Scalar, owned, seed};
 pub use dynamic::{Dynamic, Members};
 pub use eager::{Eager, Loan};
 pub use entries::{Entries, EntryReader, Outline};
@@ -102,6 +103,7 @@ pub mod traits {
     pub use super::fixed_arrays::FixedArray as _;
     pub use super::fusion::{Sides as _, Unfused as _};
     pub use super::items::{ForeignItems as _, Items as _};
+    pub use super::libraries::traits::*;
     pub use super::locate::{ForeignIndex as _, MapsElements as _, OwnIndex as _};
     pub use super::operator::{NoTwin as _, OtherTerm as _};
     pub use super::parallel::{OtherSummands as _, PartialSum as _, Unsliced as _};

@@ -111,10 +111,20 @@ impl<K, R: Fuses<O>, O, I> Operator<K, (), Yes> for Fused<R, O, I> {
     }
 }
 
-/// Whether the search for a twin has found none.
+/// The answer of a search for a twin.
+pub trait Lookup {
+    /// Whether it has found none.
+    type IsUnmarked: Flag;
+}
+
+impl<IsMarked: Flag> Lookup for IsMarked {
+    type IsUnmarked = IsMarked::Not;
+}
+
+/// See `Lookup`.
 #[inline(always)]
-pub fn is_unmarked<K, IsMarked: Flag>(_: Witness<(K, IsMarked)>) -> IsMarked::Not {
-    Flag::of(!IsMarked::CERTAIN)
+pub fn is_unmarked<K, Answer: Lookup>(_: Witness<(K, Answer)>) -> Answer::IsUnmarked {
+    Flag::of(Answer::IsUnmarked::CERTAIN)
 }
 
 impl<L: ?Sized, K, A> Assignment<K, A, No> for L {
@@ -156,7 +166,7 @@ macro_rules! lookups {
             $(
                 /// It is not marked.
                 #[inline(always)]
-                fn $method(self) -> Witness<(K, No)> {
+                fn $method(&self) -> Witness<(K, No)> {
                     Witness::new()
                 }
             )*

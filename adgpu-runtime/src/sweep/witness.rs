@@ -140,6 +140,8 @@ questions! {
     __is_sync: [Sync] => Yes, else No;
     /// Whether collecting into it stops at the first `None` or `Err`.
     __stops_early: [Fallible] => Yes, else No;
+    /// Whether it is an array of a library with a table.
+    __is_iterated: [super::libraries::Iterated] => Yes, else No;
     /// Whether it is one of our dense arrays.
     __is_array: [DenseOperand] => Yes, else No;
 }

@@ -4,7 +4,7 @@ use std::marker::PhantomData;
 
 use adgpu_kernels::{Formula, Kernel, Number, Partial, Real};
 
-use super::dual::{Dual, times};
+use crate::rules::{Dual, times};
 
 /// The tangents of a formula's value and partials, times `weight`. By the Hessian's symmetry, the latter are its bend.
 #[inline(always)]

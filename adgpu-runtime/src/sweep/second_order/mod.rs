@@ -8,7 +8,7 @@
 //! 3. an adjoint sweep from zero, in which each record adds its bend, gives `H v`.
 
 pub(super) mod bent;
-mod dual;
+
 pub mod operations;
 pub(super) mod reductions;
 pub(super) mod regions;
@@ -159,7 +159,7 @@ pub trait Bend<R: Linear>: 'static {
 }
 
 /// What the first two sweeps brought to an operation.
-pub(super) struct Motion<R: Linear> {
+pub struct Motion<R: Linear> {
     /// `ẋ`.
     pub(super) direction: R::Inputs,
     /// `J ẋ`.
@@ -177,7 +177,7 @@ where
     ClosureBend { add, motion: RefCell::new(None) }
 }
 
-pub(super) struct ClosureBend<R: Linear, F> {
+pub struct ClosureBend<R: Linear, F> {
     add: F,
     motion: RefCell<Option<Motion<R>>>,
 }

@@ -9,12 +9,23 @@ use crate::rules::{self, gate};
 /// A number and its tangent, which a constant lacks. Whether it does is settled when the formula is compiled.
 ///
 /// Unless `GATED`, a tangent takes zero times infinity to be NaN. That is the only difference, since none is compared.
-#[derive(Clone, Copy)]
-pub(super) struct Dual<V, const GATED: bool>(pub(super) V, pub(super) Option<V>);
+#[derive(Clone, Copy, Debug)]
+pub struct Dual<V, const GATED: bool>(pub(crate) V, pub(crate) Option<V>);
 
 impl<V: Number, const GATED: bool> Dual<V, GATED> {
     #[inline(always)]
-    pub(super) fn tangent(self) -> V {
+    pub(crate) fn new(value: V, tangent: Option<V>) -> Self {
+        Self(value, tangent)
+    }
+
+    /// One without a tangent.
+    #[inline(always)]
+    pub(crate) fn fixed(value: V) -> Self {
+        Self(value, None)
+    }
+
+    #[inline(always)]
+    pub(crate) fn tangent(self) -> V {
         self.1.unwrap_or(V::constant(0.0))
     }
 
@@ -26,7 +37,7 @@ impl<V: Number, const GATED: bool> Dual<V, GATED> {
 }
 
 #[inline(always)]
-pub(super) fn times<V: Number, const GATED: bool>(a: V, b: V) -> V {
+pub(crate) fn times<V: Number, const GATED: bool>(a: V, b: V) -> V {
     if GATED { gate(a, b) } else { a * b }
 }
 
