@@ -99,6 +99,7 @@ pub use adgpu_macros::Differentiable;
 /// | `wrt(a, b)` | The parameters that the generated functions differentiate by, `self` among them. The default is the first after `self` that can hold a real number, or else `self`. A marked caller may pass active values to any parameter. |
 /// | `hvp` | Also generates `name_hvp`. |
 /// | `rule = other` | The body is not read. `other` returns the value and its derivative: see [`Rule`]. |
+/// | `dual` | The body is not read. The function is generic over its scalar, and is run on dual numbers. |
 /// | `skip` | Leaves a method of a marked block as it is. An active value cannot go into it. |
 /// | `associated` | The function is in an `impl` block. Needed only if a macro writes it and it names neither `self` nor `Self`. |
 ///

@@ -288,7 +288,9 @@ impl Entry<'_> {
             false => quote!(#name::__Callee.linearise::<#(#generics,)* _, _>((#(#arguments,)*), #order)),
         };
         let unwrap = self.signature.output.is_result.then(|| quote!(let #value = #value?;));
-        hygienic!(let wanted = __adgpu::Wanted(#wanted); let (#value, record) = #call; #unwrap)
+        // Kept across the calls of the reverse sweep, a loop's total would otherwise live in memory from the start.
+        let copy = quote!(let #value = ::core::hint::black_box(#value););
+        hygienic!(let wanted = __adgpu::Wanted(#wanted); let (#value, record) = #call; #unwrap #copy)
     }
 
     fn function(

@@ -38,6 +38,8 @@ pub struct Variable {
     pub origin: Option<Place>,
     /// How it moves from one iteration to the next, if it is an index that is declared in a loop.
     pub stride: Option<Stride>,
+    /// Its first value, if that is a whole number which the syntax shows.
+    pub constant: Option<i32>,
     /// How often the code names it for any purpose but to load it whole.
     pub other_uses: usize,
 }
@@ -69,6 +71,7 @@ impl Variables {
             is_window: false,
             origin: None,
             stride: None,
+            constant: None,
             other_uses: 0,
         });
         Var(self.0.len() - 1)

@@ -27,6 +27,7 @@ pub mod route;
 mod scope;
 mod standard;
 mod stride;
+mod unroll;
 mod value;
 mod veto;
 mod view;

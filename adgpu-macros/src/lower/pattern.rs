@@ -33,6 +33,8 @@ impl<'a> Lowering<'a> {
         let (first, may_lend) = (self.scope.len(), self.may_lend(local));
         let stride =
             syntax::plain_binding(pattern).and(local.init.as_ref()).and_then(|init| self.stride_of(&init.expr));
+        let is_plain = syntax::plain_binding(pattern).is_some_and(|(_, ty)| ty.is_none()) && condition.is_none();
+        let constant = local.init.as_ref().filter(|_| is_plain).and_then(|init| self.constant_of(&init.expr));
         if self.is_live(local) {
             self.refuse_conditions(&local.attrs);
             self.noting(Key::of(local), |this| {
@@ -48,6 +50,7 @@ impl<'a> Lowering<'a> {
                 declared.borrows = if is_plain { Borrows::No } else { borrows };
                 declared.deferred = local.init.is_none();
                 self.variables[declared.var].may_lend = may_lend;
+                self.variables[declared.var].constant = constant;
                 self.variables[declared.var].stride = stride.map(|step| Stride { step, condition: None });
             }
         }

@@ -171,9 +171,10 @@ impl<'a> Lowering<'a> {
             return at(&self.cut(index).code, Value { kind, signature: None, ..base.clone() });
         };
         let is_known = base.kind.is_list() || base.kind.is_array();
-        let literal = syntax::integer_literal(index).and_then(|position| usize::try_from(position).ok());
+        let literal = self.constant_of(index).and_then(|position| usize::try_from(position).ok());
         let is_offset = matches!(place.path.last(), Some(Step::Run(..))) || self.window_of(&base).is_some();
         if let (Some(position), false) = (literal, is_offset) {
+            let index = &self.cut(index).code;
             if is_known {
                 return at(index, base.part(Step::Nth(position)));
             }

@@ -46,6 +46,7 @@ impl<'a> Lowering<'a> {
                     if let Expr::MethodCall(call) = expr { self.receiver_kind(&call.receiver) } else { Kind::Unknown };
                 expansion::expand(expr, receiver, id, &|part| self.has_effects(part))
                     .or_else(|| self.with_named_receiver(expr))
+                    .or_else(|| self.unrolled(expr))
             }
         };
         let expansion = self.stand_ins.expansions.insert(Key::of(expr), Box::new(expansion?));

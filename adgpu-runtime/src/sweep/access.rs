@@ -7,6 +7,7 @@ use adgpu_kernels::{Real, out_of_line, reserve};
 use super::delta::for_each_tuple;
 use super::{Constant, Delta, Fixed, List, Shadow, Tuple, Witness, mismatch};
 use crate::ops::ArrayDelta;
+use crate::tape::{LONG, policy};
 
 /// A way to a part of a delta.
 pub trait Lens: Sized {
@@ -283,7 +284,10 @@ impl<D: Delta> List<D> {
         // By value, so that the list's address does not escape and it can stay in registers.
         let mut elements = std::mem::take(&mut self.0);
         self.0 = out_of_line(move || {
-            let missing = len - elements.len();
+            let keeps_growing = elements.len() >= LONG && len > elements.capacity();
+            // A stencil reaches a little beyond its loop. An endless range must not decide.
+            let likely = if keeps_growing { (policy().long_loop + 64).clamp(len, 256 * len) } else { len };
+            let missing = likely - elements.len();
             reserve(&mut elements, missing);
             elements.resize_with(len, D::zero);
             elements

@@ -51,6 +51,7 @@ impl<D: Delta> List<D> {
     /// Exactly `len` elements.
     pub(super) fn into_elements(mut self, len: usize) -> Vec<D> {
         self.0.resize_with(len, D::zero);
+        self.0.shrink_to(len.max(4) * 2);
         self.0
     }
 }

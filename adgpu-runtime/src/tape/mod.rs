@@ -27,6 +27,9 @@ pub use space::{Cut, OnTape};
 /// The part of a gradient's tape that lies on the call stack, so that a small function allocates nothing.
 const FIRST_BYTES: usize = 16 << 10;
 
+/// From this length on, growing a list step by step costs more than filling it.
+pub const LONG: usize = 1 << 17;
+
 struct Tape {
     /// The room that is left in the `last` chunk.
     next: Cell<*mut u8>,
@@ -48,12 +51,19 @@ pub struct Policy {
     pub opaque_records: usize,
     /// How many bytes a loop must have spent before reversing it early pays.
     pub least_to_reverse: usize,
+    /// The length of the latest long loop. A list that keeps growing is likely to end at that.
+    pub long_loop: usize,
 }
 
 impl Policy {
     /// Everything stays on the tape.
-    pub const KEEP: Self =
-        Self { is_single_use: false, discards: false, opaque_records: 0, least_to_reverse: chunk::STANDARD_BYTES };
+    pub const KEEP: Self = Self {
+        is_single_use: false,
+        discards: false,
+        opaque_records: 0,
+        least_to_reverse: chunk::STANDARD_BYTES,
+        long_loop: 0,
+    };
     /// For the adjoint of a whole function.
     pub const ADJOINT: Self = Self { is_single_use: true, ..Self::KEEP };
     /// For its tangent.
@@ -99,6 +109,7 @@ pub fn policy() -> Policy {
 }
 
 /// Changes that of the current tape.
+#[inline(always)]
 pub fn change_policy(change: impl FnOnce(&mut Policy)) {
     let mut changed = policy();
     change(&mut changed);

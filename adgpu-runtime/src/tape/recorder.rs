@@ -4,6 +4,7 @@ use adgpu_kernels::{out_of_line, unlikely};
 
 use super::run::{Run, Strides, each};
 use super::space::{Mark, OnTape, Room};
+use super::{LONG, change_policy};
 use crate::{Error, ErrorKind};
 
 /// The most room that a loop takes at a time. What a chunk has left over is less than this.
@@ -110,6 +111,10 @@ impl<T, const K: usize> Recorder<T, K> {
 
     #[inline(always)]
     fn take_room(&mut self, count: usize) {
+        if (LONG..usize::MAX / 2).contains(&count) {
+            unlikely();
+            change_policy(|policy| policy.long_loop = count);
+        }
         self.capacity = count.min(Self::MOST_ENTRIES);
         (self.room, self.latest) = (Room::of(self.capacity), self.capacity);
         self.run.entries = self.room.start;

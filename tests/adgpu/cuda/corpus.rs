@@ -104,6 +104,10 @@ corpus! { |x, a, s, c|
         let y = x.exp() + x.exp2() + x.exp_m1() + p.ln() + p.log2() + p.log10() + p.ln_1p() + p.log(c + 2.0);
         Ok((y + p.sqrt() + x.cbrt() + p.powf(x) + x.sigmoid() + x.softplus() + (p * 0.5).logit()).sum())
     }
+    special_functions {
+        let p = x.abs() + c;
+        Ok((x.erf() + x.erfc() * c + x.normal_cdf() + x.ln_normal_cdf() + p.ln_gamma() + p.gamma() + p.digamma()).sum())
+    }
     angles {
         let y = x.sin() + x.cos() + x.tan() + (x * c).asin() + (x * c).acos() * 2.0 + x.atan() + x.atan2(c) + x.hypot(c);
         Ok((y + x.sinh() + x.cosh() + x.tanh() + x.asinh() + (x + 2.5).acosh() + (x * c).atanh()).sum())
