@@ -73,7 +73,7 @@ pub fn operator_bounds(types: &Types) -> impl Iterator<Item = syn::WherePredicat
 }
 
 pub fn allow_lints() -> TokenStream {
-    quote!(#[allow(unused, arithmetic_overflow, unconditional_panic, nonstandard_style, private_interfaces, private_bounds, refining_impl_trait, non_local_definitions, clippy::all, clippy::pedantic, clippy::nursery)])
+    quote!(#[allow(unused, arithmetic_overflow, unconditional_panic, unstable_name_collisions, nonstandard_style, private_interfaces, private_bounds, refining_impl_trait, non_local_definitions, clippy::all, clippy::pedantic, clippy::nursery)])
 }
 
 /// The function itself. It is made from the IR, so that its array expressions are fused too.

@@ -116,6 +116,7 @@ fn partials_match_finite_differences() {
 }
 
 #[test]
+#[allow(unstable_name_collisions, reason = "Rust plans an `erf` and a `gamma` of its own")]
 fn scalar_values_are_those_of_the_methods() {
     const POINTS: [f64; 14] = [-INF, -1e30, -2.5, -1.0, -0.3, -0.0, 0.0, 1e-40, 0.5, 1.0, 7.0, 1e300, INF, NAN];
     macro_rules! compare {

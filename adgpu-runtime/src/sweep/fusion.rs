@@ -6,7 +6,7 @@
 use adgpu_kernels::{Formula, Real};
 
 use super::call::Applied;
-use super::libraries::{Argument, Num, Precision};
+use super::libraries::{Num, Precision, Varying};
 use super::load::Load;
 use super::operand::{Array, Operand, Operands, Value};
 use super::second_order::bent::{Bendable, Count};
@@ -27,7 +27,7 @@ pub trait GenericScalar:
     + super::parallel::Join
     + PartialEq
     + std::fmt::Debug
-    + Argument<Form = Num, Numbers = Self::Precision, Flat = Self::Precision>
+    + Varying<Form = Num, Numbers = Self::Precision, Flat = Self::Precision>
 {
     /// The type itself, with the methods that must not meet those of the user's bound.
     type Precision: Real + Precision + Shadow + Value<Real = Self::Precision>;

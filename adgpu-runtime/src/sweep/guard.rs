@@ -76,6 +76,7 @@ macro_rules! __intrinsics {
         }
     }};
     ($($name:ident)*) => {
+        #[allow(unstable_name_collisions)]
         const _: fn($crate::Vector, $crate::Matrix, $crate::single::Vector, $crate::single::Matrix) = |a, b, c, d| {
             trait IntrinsicOfAdgpu: ::core::marker::Sized {
                 $(fn $name(self) -> Self { self })*

@@ -1,5 +1,7 @@
 //! The special functions against mpmath's values, and libm's functions.
 
+#![allow(unstable_name_collisions, reason = "Rust plans an `erf` and a `gamma` of its own")]
+
 use adgpu::prelude::*;
 use libm::{erfc, lgamma};
 

@@ -1,11 +1,13 @@
 //! A library's types as active values.
 //!
-//! Their deltas convert to no others, so a conversion that is in no table is an error.
+//! Their deltas convert to no others but for `collect`, so a conversion that is in no table is an error.
 
 use adgpu_kernels::Real;
 
 use super::flat::Flat;
 use super::name;
+use crate::ops::ArrayDelta;
+use crate::sweep::shadow::cast;
 use crate::sweep::{Delta, Elements, Fields, Fixed, List, Shadow, Yes, mismatch};
 
 /// The delta of `R` × `C` numbers, by columns: that of a small matrix, a point, a rotation or a complex number.
@@ -17,7 +19,7 @@ pub struct Block<T, const R: usize, const C: usize>(Fixed<Fixed<T, R>, C>);
 pub struct Cells<T>(List<T>);
 
 /// Makes a delta of a struct of deltas.
-macro_rules! opaque_delta {
+macro_rules! compound_delta {
     ([$($generics:tt)*] $delta:ty: $($field:tt)*) => {
         impl<$($generics)*> Delta for $delta {
             #[inline(always)]
@@ -43,18 +45,35 @@ macro_rules! opaque_delta {
                 0 $(+ self.$field.stored())*
             }
         }
-
-        impl<$($generics)*> Shadow for $delta {
-            type Varies = Yes;
-
-            fn reshape<To: Shadow>(self) -> To {
-                mismatch()
-            }
-        }
     };
 }
-opaque_delta!([T: Real, const R: usize, const C: usize] Block<T, R, C>: 0);
-opaque_delta!([T: Real] Cells<T>: 0);
+compound_delta!([T: Real, const R: usize, const C: usize] Block<T, R, C>: 0);
+compound_delta!([T: Real] Cells<T>: 0);
+
+impl<T: Real, const R: usize, const C: usize> Shadow for Block<T, R, C> {
+    type Varies = Yes;
+
+    fn reshape<To: Shadow>(self) -> To {
+        mismatch()
+    }
+}
+
+/// `collect` fills it from a list of its own scalars.
+impl<T: Real> Shadow for Cells<T> {
+    type Varies = Yes;
+
+    fn reshape<To: Shadow>(self) -> To {
+        cast(self.0).unwrap_or_else(|_| mismatch())
+    }
+
+    fn from_list<E: Shadow>(elements: Vec<E>) -> Self {
+        Self(cast(List(elements)).unwrap_or_else(|_| mismatch()))
+    }
+
+    fn from_array<U: Real>(_: ArrayDelta<U>) -> Self {
+        mismatch()
+    }
+}
 
 impl<T: Real, const R: usize, const C: usize> Elements for Block<T, R, C> {
     type Element = T;

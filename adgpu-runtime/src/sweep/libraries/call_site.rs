@@ -4,7 +4,7 @@
 
 use std::marker::PhantomData;
 
-use super::form::{Argument, Arguments, Returned};
+use super::form::{Argument, Arguments, Returned, Varying};
 use crate::sweep::receiver::{Closed, Way};
 use crate::sweep::shadow::cast;
 use crate::sweep::{Call, Flag, Flags, No, Order, Request, Witness};
@@ -77,7 +77,7 @@ pub trait OfReceiver<S>: Sized {
     }
 }
 
-impl<const NAME: u64, Receiver: Argument<Form: Method<NAME>>, Rest, R>
+impl<const NAME: u64, Receiver: Varying<Form: Method<NAME>>, Rest, R>
     OfReceiver<<Receiver::Form as Method<NAME>>::Strategy> for Witness<Site<NAME, (), (Receiver, Rest), R>>
 {
 }

@@ -33,6 +33,11 @@ pub trait Argument {
     fn read<V: Element>(this: &Self, each: impl FnMut(f64) -> V) -> <Self::Form as Form>::Of<V>;
 }
 
+/// An argument with real numbers. An integer whose type is yet to be inferred is known not to be one.
+pub trait Varying: Argument {}
+
+impl<T: Real + Precision> Varying for T where Is<T>: Float {}
+
 /// A result that may have failed.
 pub trait Returned {
     /// What it holds otherwise.
@@ -324,6 +329,8 @@ tuples! {
 /// Makes arguments of types, each with its form, its delta, and the expression that reads it.
 macro_rules! arguments {
     ($([$($generics:tt)*] $argument:ty $(where [$($bounds:tt)*])? => $form:ty, $delta:ty: |$this:pat_param, $each:ident| $read:expr;)*) => {$(
+        impl<T: GenericScalar, $($generics)*> $crate::sweep::libraries::Varying for $argument $(where $($bounds)*)? {}
+
         impl<T: GenericScalar, $($generics)*> $crate::sweep::libraries::Argument for $argument $(where $($bounds)*)? {
             type Form = $form;
             type Numbers = T::Precision;
@@ -352,6 +359,8 @@ arguments! {
 
 macro_rules! pointers {
     ($($pointer:ty),*) => {$(
+        impl<P: Varying + ?Sized> Varying for $pointer {}
+
         impl<P: Argument + ?Sized> Argument for $pointer {
             type Form = P::Form;
             type Numbers = P::Numbers;

@@ -25,7 +25,7 @@ mod scalar;
 mod views;
 
 pub use call_site::{Site, finish, is_found, keep, unlisted, way};
-pub use form::{Argument, Form, Forms, Num, Passive, Unvaried};
+pub use form::{Argument, Form, Forms, Num, Passive, Unvaried, Varying};
 pub use formula::{Computing, Formula, Smooth};
 pub use libm::Libm;
 pub use operators::ByRule;

@@ -5,7 +5,7 @@
 use std::marker::PhantomData;
 
 use super::call_site::{Entry, Finishes, Keeps, finish};
-use super::form::{Argument, Arguments, Passive};
+use super::form::{Argument, Arguments, Passive, Varying};
 use super::formula::Computing;
 use super::{Precision, name};
 use crate::sweep::call::Slots;
@@ -68,7 +68,7 @@ macro_rules! binary {
             const NAME: u64 = name(stringify!($kind));
 
             #[diagnostic::do_not_recommend]
-            impl<L: Argument + std::ops::$kind<R>, R: Argument> Operator<kinds::$kind, R, ByRule> for L
+            impl<L: Varying + std::ops::$kind<R>, R: Varying> Operator<kinds::$kind, R, ByRule> for L
             where
                 (L, (R, ())): Operands<NAME, L::Output>,
                 Kept<(L, (R, ())), NAME, L::Output>: Finishes<L::Output>,
@@ -87,7 +87,7 @@ macro_rules! binary {
             }
 
             #[diagnostic::do_not_recommend]
-            impl<L: Argument + std::ops::$assigning<R>, R: Argument, Formula> Assignment<kinds::$assigning, R, ByRule> for L
+            impl<L: Varying + std::ops::$assigning<R>, R: Varying, Formula> Assignment<kinds::$assigning, R, ByRule> for L
             where
                 (L::Form, (R::Form, ())): Entry<NAME, Passive<()>, L::Form, Strategy = Computing<Formula, false>>,
                 Formula: super::Formula<Forms = (L::Form, (R::Form, ())), Output = L::Form>,
@@ -117,7 +117,7 @@ const NEG: u64 = name("Neg");
 const FROM: u64 = name("From");
 
 #[diagnostic::do_not_recommend]
-impl<L: Argument + std::ops::Neg> Operator<kinds::Neg, (), ByRule> for L
+impl<L: Varying + std::ops::Neg> Operator<kinds::Neg, (), ByRule> for L
 where
     (L, ()): Operands<NEG, L::Output>,
     Kept<(L, ()), NEG, L::Output>: Finishes<L::Output>,
@@ -135,7 +135,7 @@ where
     }
 }
 
-impl<T: Argument, A: Argument + Into<T>> Conversion<kinds::From, A, ByRule> for T
+impl<T: Varying, A: Varying + Into<T>> Conversion<kinds::From, A, ByRule> for T
 where
     (A, ()): Operands<FROM, T>,
     Kept<(A, ()), FROM, T>: Finishes<T>,
@@ -153,7 +153,7 @@ where
 /// The record of a sum of this many terms with the delta `D`.
 pub struct Summed<D>(usize, PhantomData<D>);
 
-impl<T: Argument + std::iter::Sum<X>, X: Argument<Flat = T::Flat>> Conversion<kinds::Sum, Terms<X>, ByRule> for T {
+impl<T: Varying + std::iter::Sum<X>, X: Varying<Flat = T::Flat>> Conversion<kinds::Sum, Terms<X>, ByRule> for T {
     fn linearise<W: Order, F: Flags>(
         terms: Terms<X>,
         _: Request<W, F>,

@@ -10,12 +10,12 @@ use nalgebra::{
 
 use crate::sweep::fixed_arrays::filled;
 use crate::sweep::guard::Standard;
-use crate::sweep::libraries::Argument;
 use crate::sweep::libraries::active::{Block, Cells};
 use crate::sweep::libraries::flat::Flat;
 use crate::sweep::libraries::form::arguments;
 use crate::sweep::libraries::table::prelude::*;
 use crate::sweep::libraries::views::{Grid, Iterated, Layout};
+use crate::sweep::libraries::{Argument, Varying};
 use crate::sweep::{Delta, Elements, Fields, GenericScalar, Shadow, Yes, mismatch};
 
 /// A matrix whose size is in its type.
@@ -184,7 +184,15 @@ pub struct Motion<T, R, const D: usize> {
     rotation: R,
 }
 
-opaque_delta!([T: Real, R: Flat, const D: usize] Motion<T, R, D>: translation rotation);
+compound_delta!([T: Real, R: Flat, const D: usize] Motion<T, R, D>: translation rotation);
+
+impl<T: Real, R: Flat, const D: usize> Shadow for Motion<T, R, D> {
+    type Varies = Yes;
+
+    fn reshape<To: Shadow>(self) -> To {
+        mismatch()
+    }
+}
 
 fields! { [T: Real, R, const D: usize] Motion<T, R, D>, |motion|
     translation: Block<T, D, 1> = &mut motion.translation;
@@ -226,6 +234,8 @@ arguments! {
     [] Unit<Complex<T>> => Phase, Block<T::Precision, 2, 1>: |z, each| phase(z, each);
     [const D: usize] Rotation<T, D> => Turn<D>, Block<T::Precision, D, D>: |rotation, each| turn(rotation, each);
 }
+
+impl<T: GenericScalar, R: Argument, const D: usize> Varying for Isometry<T, R, D> {}
 
 impl<T: GenericScalar, R: Argument, const D: usize> Argument for Isometry<T, R, D> {
     type Form = Pose<R::Form, D>;
