@@ -153,6 +153,11 @@ impl<'a> Lowering<'a> {
                 let code = quote_spanned!(span=> (#(#codes,)*));
                 Value::of_parts(code, (0..).map(Step::numbered), parts, span)
             }
+            // The fields of one variant are not those of the same names in another.
+            Expr::Call(_) | Expr::Struct(_) if patterns.len() > 1 => {
+                let value = self.argument(expr);
+                self.assemble(value)
+            }
             _ => self.argument(expr),
         }
     }

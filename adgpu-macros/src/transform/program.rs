@@ -124,7 +124,6 @@ pub fn maps(parts: &[Part]) -> Vec<&Map> {
 
 /// The loops of `parts`, each after those inside it.
 pub fn loops(parts: &[Part]) -> Vec<&Loop> {
-    let of_part =
-        |part| if let &Part::Loop(ref inner) = part { [loops(&inner.parts), vec![inner]].concat() } else { vec![] };
-    parts.iter().flat_map(of_part).collect()
+    let own = parts.iter().filter_map(|part| if let Part::Loop(inner) = part { Some(inner) } else { None });
+    own.flat_map(|inner| [loops(&inner.parts), vec![inner]].concat()).collect()
 }

@@ -42,6 +42,14 @@ fn scene(x: &[f64]) -> Shape {
 }
 
 cases! {
+    fn a_match_on_a_constructor(x: &[f64]) {
+        match Shape::Labelled("inner", Box::new(Shape::Box { width: x[0], height: x[1] })) {
+            Shape::Ring(outer, inner) => outer - inner,
+            Shape::Labelled(_, shape) => if let Shape::Box { width, height } = *shape { width * height } else { 0.0 },
+            _ => 0.0,
+        }
+    }
+
     fn recursive(x: &[f64]) {
         scene(x).area().powi(2)
     }

@@ -159,7 +159,7 @@ cases! {
     }
 
     fn every_form_of_bound(x: &[f64]) {
-        let own = mixed(Phase(x[0], x[1]), Phase(x[2], 1.0), x[3]);
+        let own = mixed::<Phase>(Phase(x[0], x[1]), Phase(x[2], 1.0), x[3]);
         own.0 * own.1 * mixed::<f64>(x[4], x[5], x[0])
     }
 

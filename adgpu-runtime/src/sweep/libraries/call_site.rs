@@ -69,7 +69,7 @@ where
     }
 }
 
-/// See [`Method`].
+/// For a method whose entry goes by its receiver alone.
 pub trait OfReceiver<S>: Sized {
     /// That of the method.
     fn __strategy(self) -> Witness<S> {
@@ -118,13 +118,13 @@ impl<R> Finishes<R> for Unlisted {
     }
 }
 
-/// See [`Strategy::IsFound`].
+/// Whether the strategy comes from a table.
 #[inline(always)]
 pub fn is_found<S: Strategy>(_: Witness<S>) -> S::IsFound {
     Flag::of(S::IsFound::CERTAIN)
 }
 
-/// See [`Strategy::Way`].
+/// Stands before the code that reads the arguments. Without an entry it has no value, so that code is dead.
 #[inline(always)]
 pub fn way<S: Strategy>(_: Witness<S>) -> S::Way {
     Way::taken()
@@ -136,13 +136,13 @@ pub fn unlisted<K: 'static>() -> K {
     cast(Unlisted).unwrap_or_else(|_| unreachable!("no strategy has been found"))
 }
 
-/// See [`Keeps`].
+/// What the strategy needs of the arguments.
 #[inline(always)]
 pub fn keep<S: Keeps<A>, A>(_: Witness<S>, arguments: &A) -> S::Kept {
     S::keep(arguments)
 }
 
-/// See [`Finishes`].
+/// The result of the call, with the record of its entry or else of its twin.
 #[inline(always)]
 #[track_caller]
 pub fn finish<K: Finishes<R>, R, W: Order, A: Flags, C: Call>(

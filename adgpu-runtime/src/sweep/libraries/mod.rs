@@ -1,7 +1,7 @@
 //! The derivatives of other crates' functions.
 //!
 //! Such a call runs as it was written, so its value is the library's. The compiler then looks for an entry in a table, by the
-//! function's name and the [forms](form) of its arguments and its result. Each library's folder holds its table.
+//! function's name and the [`Form`]s of its arguments and its result. Each library's folder holds its table.
 
 #[macro_use]
 mod table;
@@ -15,7 +15,9 @@ mod complex;
 mod flat;
 mod form;
 mod formula;
+mod layout;
 mod libm;
+mod moves;
 #[cfg(feature = "nalgebra")]
 mod nalgebra;
 #[cfg(feature = "ndarray")]
@@ -24,10 +26,13 @@ mod operators;
 mod scalar;
 mod views;
 
+#[cfg(any(feature = "nalgebra", feature = "ndarray", feature = "num-complex"))]
+pub use active::{Block, Cells};
 pub use call_site::{Site, finish, is_found, keep, unlisted, way};
-pub use form::{Argument, Form, Forms, Num, Passive, Unvaried, Varying};
-pub use formula::{Computing, Formula, Smooth};
+pub use form::{Argument, Form, Forms, Num, Passive, Sequence, Unvaried, Varying};
+pub use formula::{Computing, Formula, Linear, Smooth};
 pub use libm::Libm;
+pub use moves::{Counting, Relabelling, Viewing};
 pub use operators::ByRule;
 pub use scalar::{Precision, Scalar};
 pub use views::{Iterated, Parent};

@@ -93,7 +93,7 @@ macro_rules! methods {
     ($generics:tt $form:ty: $strategy:ident: $($name:ident)*) => { $(methods!(@one $generics $form, $strategy $name);)* };
     (@one [$($generics:tt)*] $form:ty, $strategy:ident $name:ident) => {
         impl<$($generics)*> $crate::sweep::libraries::call_site::Method<{ name(stringify!($name)) }> for $form {
-            type Strategy = $crate::sweep::libraries::views::$strategy;
+            type Strategy = $crate::sweep::libraries::$strategy;
         }
     };
 }
@@ -101,6 +101,7 @@ macro_rules! methods {
 /// What a table uses.
 #[allow(unused_imports, reason = "which of them are used depends on the features")]
 pub(super) mod prelude {
+    pub(in crate::sweep::libraries) use super::super::Relabelling;
     pub(in crate::sweep::libraries) use super::super::call_site::Entry;
     pub(in crate::sweep::libraries) use super::super::form::{
         Form, Forms, Listed, Num, Numbers, Pair, Passive, Row, Sequence, Triple,
@@ -110,5 +111,4 @@ pub(super) mod prelude {
     };
     pub(in crate::sweep::libraries) use super::super::name;
     pub(in crate::sweep::libraries) use super::super::scalar::{Element, Scalar, number};
-    pub(in crate::sweep::libraries) use super::super::views::Relabelling;
 }

@@ -13,8 +13,9 @@ use crate::sweep::guard::Standard;
 use crate::sweep::libraries::active::{Block, Cells};
 use crate::sweep::libraries::flat::Flat;
 use crate::sweep::libraries::form::arguments;
+use crate::sweep::libraries::layout::Layout;
 use crate::sweep::libraries::table::prelude::*;
-use crate::sweep::libraries::views::{Grid, Iterated, Layout};
+use crate::sweep::libraries::views::{Grid, Iterated};
 use crate::sweep::libraries::{Argument, Varying};
 use crate::sweep::{Delta, Elements, Fields, GenericScalar, Shadow, Yes, mismatch};
 

@@ -8,8 +8,9 @@ use ndarray::{
 
 use super::active::Cells;
 use super::form::{arguments, passive};
+use super::layout::Layout;
 use super::table::prelude::*;
-use super::views::{Grid, Iterated, Layout};
+use super::views::{Grid, Iterated};
 use crate::sweep::GenericScalar;
 use crate::sweep::guard::{Discrete, Standard};
 
