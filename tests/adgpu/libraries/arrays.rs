@@ -121,3 +121,14 @@ fn filling_by_columns_is_an_error() {
     }
     assert!(cost_grad(1.0).unwrap_err().to_string().contains("standard layout"));
 }
+
+#[test]
+fn a_view_that_makes_a_shared_array_copy_itself_is_an_error() {
+    #[adjoint]
+    fn cost(x: f64, shared: &ndarray::ArcArray1<f64>) -> f64 {
+        let mut own = shared.clone();
+        own.slice_mut(s![1..]).fill(x);
+        own.sum()
+    }
+    assert!(cost_grad(1.0, &ndarray::ArcArray1::zeros(3)).unwrap_err().to_string().contains("where this view lies"));
+}

@@ -178,6 +178,21 @@ fn a_norm_has_no_slope_at_zero() {
 }
 
 #[test]
+fn a_size_that_only_the_type_gives_is_an_error() {
+    #[adjoint]
+    fn by_rows(x: &[f64]) -> f64 {
+        nalgebra::Matrix2xX::from_row_slice(x)[(0, 1)]
+    }
+    #[adjoint]
+    fn filled(x: f64) -> f64 {
+        nalgebra::Matrix2xX::from_element(3, x).sum()
+    }
+    assert!(by_rows_grad(&[1.0, 2.0, 3.0, 4.0]).unwrap_err().to_string().contains("one fixed dimension"));
+    assert_eq!(filled_grad(1.0).unwrap(), (6.0, 6.0));
+    assert!(filled_jvp(1.0, 1.0).unwrap_err().to_string().contains("one fixed dimension"));
+}
+
+#[test]
 fn a_conversion_without_a_rule_is_an_error() {
     #[adjoint]
     fn cost(x: f64) -> f64 {

@@ -237,21 +237,21 @@ impl<F: Formula, T: Scalar + Real, D: Flats, O: Flat, A: Flags> sweep::Linear fo
         F::Output::map(shape, |_, ()| len += 1);
         output.make_room(len);
         let tangent = |argument, k| number::<T>(inputs.get(argument, k));
+        let mut count = 0;
+        let mut push = |k: usize, number: T| {
+            output.add_at(k, Real::to_f64(number));
+            count += 1;
+        };
         if const { F::Degree::IS_LINEAR } {
             let result = F::value(&F::Forms::map(&self.point, 0, &mut |argument, k, _| tangent(argument, k)));
-            F::Output::map(
-                &result,
-                #[inline(always)]
-                |k, number| output.add_at(k, Real::to_f64(number)),
-            );
+            F::Output::map(&result, push);
         } else {
             let result =
                 along::<F, T>(&self.point, |argument, k| self.active().has(argument).then(|| tangent(argument, k)));
-            F::Output::map(
-                &result,
-                #[inline(always)]
-                |k, number| output.add_at(k, Real::to_f64(number.tangent())),
-            );
+            F::Output::map(&result, |k, number| push(k, number.tangent()));
+        }
+        if count != len && self.active().0 != 0 {
+            super::moves::refuse_size();
         }
         output
     }

@@ -31,6 +31,11 @@ impl Layout {
         self.axes.iter().map(|&(len, _)| len).product()
     }
 
+    /// Whether it has at most one axis that is longer than one.
+    pub(super) fn is_line(&self) -> bool {
+        self.axes.iter().filter(|&&(len, _)| len > 1).count() <= 1
+    }
+
     /// Where element `k` is.
     #[inline(always)]
     pub fn position(&self, mut k: usize) -> usize {
@@ -110,7 +115,8 @@ impl Layout {
         for (len, stride) in &mut view.axes {
             *stride = if *len > 1 { self.element_at(first + *stride) - view.start } else { 0 };
         }
-        if view.position(last).cast_signed() != end {
+        // An array that shares its elements copies them for a mutable view, which then lies elsewhere.
+        if view.position(last).cast_signed() != end || view.start.cast_unsigned() >= self.len() {
             refuse_view();
         }
         view

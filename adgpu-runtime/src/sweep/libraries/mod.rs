@@ -32,7 +32,7 @@ pub use call_site::{Site, finish, is_found, keep, unlisted, way};
 pub use form::{Argument, Form, Forms, Num, Passive, Sequence, Unvaried, Varying};
 pub use formula::{Computing, Formula, Linear, Smooth};
 pub use libm::Libm;
-pub use moves::{Counting, Relabelling, Viewing};
+pub use moves::{Counting, Lining, Relabelling, Viewing};
 pub use operators::ByRule;
 pub use scalar::{Precision, Scalar};
 pub use views::{Iterated, Parent};

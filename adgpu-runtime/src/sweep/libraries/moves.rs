@@ -7,6 +7,7 @@ use super::flat::{Flat, Flats};
 use super::form::{Argument, Arguments, Forms, Returned};
 use super::layout::Layout;
 use super::views::{Grid, Window};
+use crate::sweep::activity::refuse;
 use crate::sweep::call::Slots;
 use crate::sweep::guard::Discrete;
 use crate::sweep::receiver::Open;
@@ -138,6 +139,38 @@ impl<D: Flats, O: Flat> Call for Relabelled<D, O> {
     }
 }
 
+/// [`Relabelling`], for a function that keeps the order only if its result is a vector.
+pub struct Lining;
+
+/// What that keeps.
+pub struct Lined<D>(Relabelled<D, ()>);
+
+impl<A: Arguments> Keeps<A> for Lining {
+    type Kept = Lined<A::Flats>;
+
+    fn keep(arguments: &A) -> Self::Kept {
+        Lined(Relabelling::keep(arguments))
+    }
+}
+
+impl<D: Flats, R: Grid + Argument> Finishes<R> for Lined<D> {
+    type Record<W: Order, A: Flags, C: Call> = Relabelled<D, R::Flat>;
+
+    fn finish<W: Order, A: Flags, C: Call>(self, result: &R, request: Request<W, A>, twin: C) -> Self::Record<W, A, C> {
+        if request.1.masks().any_active().0 && !result.layout().is_line() {
+            refuse_size();
+        }
+        self.0.finish(result, request, twin)
+    }
+}
+
+/// For an entry that cannot tell the size of its result.
+#[cold]
+#[track_caller]
+pub(super) fn refuse_size() -> ! {
+    refuse("adgpu cannot differentiate this function for a matrix with one fixed dimension\nhelp: use `from_fn`")
+}
+
 macro_rules! found {
     ($($strategy:ident)*) => {$(
         impl Strategy for $strategy {
@@ -146,4 +179,4 @@ macro_rules! found {
         }
     )*};
 }
-found!(Viewing Counting Relabelling);
+found!(Viewing Counting Relabelling Lining);

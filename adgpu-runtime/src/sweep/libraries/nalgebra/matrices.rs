@@ -163,7 +163,7 @@ rules! { []
 
 rules! { [L: Sequence]
     same <Dynamic>::from_column_slice(list: L) -> Dynamic;
-    same <Dynamic>::from_row_slice(list: L) -> Dynamic;
+
     same <Dynamic>::from_slice(list: L, _: Passive<usize>) -> Dynamic;
     same <Dynamic>::from_slice(list: L, _: Passive<usize>, _: Passive<usize>) -> Dynamic;
     same <Dynamic>::from_iterator(_: Passive<usize>, items: L) -> Dynamic;
@@ -171,6 +171,10 @@ rules! { [L: Sequence]
     same <Dynamic>::from_column_slice(_: Passive<usize>, _: Passive<usize>, list: L) -> Dynamic;
     linear <Dynamic>::from_row_slice(m: Passive<usize>, n: Passive<usize>, list: L) -> Dynamic
         = DMatrix::from_row_slice(*m, *n, L::slice(list)), |w| { list: w.transpose() };
+}
+
+impl<L: Sequence> Entry<{ name("from_row_slice") }, Dynamic, Dynamic> for (L, ()) {
+    type Strategy = crate::sweep::libraries::Lining;
 }
 
 // A fixed size meets one that is not.
