@@ -47,3 +47,12 @@ cases! {
         first_direction(&Matrix2::new(x[0], x[1], x[2], x[3])).y
     }
 }
+
+#[test]
+fn a_cast_of_the_scalar_itself_is_an_error() {
+    #[adjoint(dual)]
+    fn square<T: Float>(x: T) -> T {
+        T::from(x).unwrap() * x
+    }
+    assert!(square_grad(0.7_f64).unwrap_err().to_string().contains("`T::from`"));
+}

@@ -204,6 +204,12 @@ dual_impl!(Signed {
 impl<V: Scalar> NumCast for Dual<V> {
     #[inline(always)]
     fn from<N: ToPrimitive>(value: N) -> Option<Self> {
+        // The trait gives no way to the tangent of `value`.
+        if std::any::type_name::<N>() == std::any::type_name::<Self>() {
+            crate::sweep::activity::refuse(
+                "a function with `dual` casts its own scalar by `T::from`, which would lose the derivative\nhelp: give it a `rule`",
+            );
+        }
         value.to_f64().map(number)
     }
 }
